@@ -1,0 +1,1 @@
+"""The intermediate representation: immutable, and ignorant of parser and back ends."""

@@ -1,0 +1,22 @@
+"""Every limit on size, each far above real use. `docs/limits.md` lists them for users."""
+
+from epic.grammar.diagnostics import EpicError, Span, error
+
+SPEC_BYTES = 2_000_000
+TOKENS = 500_000
+TABLE_BYTES = 50_000_000
+NESTING = 100
+NUMBER_DIGITS = 1_000
+EXPONENT = 1_000
+EXPRESSION_SIZE = 1_000_000
+EXPRESSION_DEPTH = 150
+AXIS_LABELS = 100_000
+STATES = 1_000_000
+ARRAY_ELEMENTS = 50_000_000
+OUTPUT_ROWS = 5_000_000
+OUTPUT_VALUES = 100_000_000
+EVENTS = 100_000
+
+
+def exceeded(what: str, limit: int, span: Span | None = None, hint: str | None = None) -> EpicError:
+    return error("E090", f"{what} is past the limit of {limit:,}", span, hint)

@@ -1,0 +1,108 @@
+"""Text to syntax tree. A statement that does not parse is reported and skipped."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cache
+from importlib import resources
+from typing import Any
+
+from lark import Lark, Token, UnexpectedToken
+
+from epic.grammar import limits, syntax_errors, tree
+from epic.grammar.builder import Builder
+from epic.grammar.cache import cache_folder
+from epic.grammar.diagnostics import Diagnostic, EpicError, Source
+from epic.grammar.names import canonical
+from epic.grammar.tokens import significant, statement_around
+
+# Each error costs one more pass over the text, so the passes share a budget of tokens.
+_MOST_ERRORS = 30
+_REPARSED_TOKENS = 300_000
+_KEYWORDS = {
+    "_MODEL", "_SOURCE", "_TIME", "_AXIS", "_COMPARTMENTS", "_PARAMETERS", "_FLOWS", "_EQUATIONS",
+    "_INFECTED", "_NEW_INFECTIONS", "_DISEASE_FREE", "_SCENARIO", "_CLAIMS", "_EVENTS", "_OBSERVE",
+    "_WITHIN", "_EVERY", "_FROM", "_UNTIL", "_WHEN",
+}  # fmt: skip
+
+
+@dataclass(frozen=True)
+class _Stuck:
+    position: int
+    diagnostic: Diagnostic
+
+
+def parse(source: Source) -> tree.Spec:
+    tokens = _tokens(source)
+    errors: list[Diagnostic] = []
+    skipped: set[str] = set()
+    while isinstance(parsed := _feed(source, tokens, "spec"), _Stuck):
+        errors.append(parsed.diagnostic)
+        at_end = parsed.position == len(tokens) - 1
+        if at_end or len(errors) >= min(_MOST_ERRORS, _REPARSED_TOKENS / len(tokens)):
+            raise EpicError(*errors)
+        statement = statement_around(tokens[:-1], parsed.position)
+        for token in tokens[statement]:
+            skipped |= {canonical(token), canonical(token.removeprefix("d"))}
+        del tokens[statement]
+    builder = Builder(source)
+    statements = builder.build(parsed)
+    return tree.Spec(source, statements, (*errors, *builder.errors), frozenset(skipped))
+
+
+def parse_expression(source: Source) -> tree.Node:
+    """One expression, as given on the command line."""
+    parsed = _feed(source, _tokens(source), "query")
+    if isinstance(parsed, _Stuck):
+        raise EpicError(parsed.diagnostic)
+    node: tree.Node = Builder(source).build(parsed)
+    return node
+
+
+@cache
+def _lark() -> Lark:
+    grammar = (resources.files("epic.grammar") / "epi.lark").read_text(encoding="utf-8")
+    folder = cache_folder()
+    # A stray character must reach the parser as a token, though no rule uses it.
+    return Lark(
+        grammar + "\nstray: STRAY\n", parser="lalr", lexer="basic",
+        start=["spec", "query", "stray"], propagate_positions=True, maybe_placeholders=True,
+        cache=str(folder / "parser") if folder else False,
+    )  # fmt: skip
+
+
+def _tokens(source: Source) -> list[Token]:
+    if len(source.text) > limits.SPEC_BYTES:
+        raise limits.exceeded(f"the number of characters in {source.name}", limits.SPEC_BYTES)
+    tokens = significant(source, _lark().lex(source.text))
+    end = len(source.text.rstrip())
+    return [*tokens, Token("$END", "", end, 1, 1, 1, 1, end)]
+
+
+def _feed(source: Source, tokens: list[Token], start: str) -> Any:
+    parser = _lark().parse_interactive("", start)
+    for position in range(len(tokens)):
+        try:
+            parsed = parser.feed_token(_as_keyword(tokens, position, parser))
+        except UnexpectedToken:
+            allowed = _allowed_at(tokens, position, start)
+            return _Stuck(position, syntax_errors.unexpected(source, tokens, position, allowed))
+    return parsed
+
+
+def _allowed_at(tokens: list[Token], position: int, start: str) -> set[str]:
+    # The parser that failed has already reduced on the bad token, and forgotten some choices.
+    parser = _lark().parse_interactive("", start)
+    for earlier in range(position):
+        parser.feed_token(_as_keyword(tokens, earlier, parser))
+    return set(parser.accepts())
+
+
+def _as_keyword(tokens: list[Token], position: int, parser: Any) -> Token:
+    """A keyword is an ordinary name wherever the parser is not waiting for it."""
+    token = tokens[position]
+    keyword = f"_{token.upper()}"
+    if token.type != "NAME" or keyword not in _KEYWORDS or not token.islower():
+        return token
+    is_label = tokens[position + 1].type == "COLON"
+    return token.update(keyword) if keyword in parser.choices() and not is_label else token

@@ -1,0 +1,113 @@
+"""What to say when the parser meets a token that cannot stand where it is."""
+
+from __future__ import annotations
+
+import unicodedata
+from collections.abc import Collection
+
+from lark import Token
+
+from epic.grammar.diagnostics import Diagnostic, Source, did_you_mean
+from epic.grammar.names import RESERVED
+from epic.grammar.tokens import span_of
+
+_BLOCKS = [
+    "model", "source", "time", "axis", "let", "compartments", "parameters", "flows", "equations",
+    "infected", "new_infections", "disease_free", "scenario", "claims", "events", "observe",
+]  # fmt: skip
+_OPERAND_ENDS = {"NAME", "NUMBER", "RPAR", "RSQB", "SUPERSCRIPT"}
+_STRAY_HINTS = {
+    '"': "close the string with `\"` on the same line",
+    "“": "close the string with `”` on the same line",
+    "%": "write a share as a fraction of 1, such as `0.05`; the remainder is `mod(a, b)`",
+    "&": "write `and`",
+    "|": "write `or`, or `abs(x)` for an absolute value",
+    "!": "write `not`, or `!=` for 'differs from'",
+    "√": "write `sqrt(…)`",
+    "∞": "write `inf`",
+    "\\": "write a Greek letter without the backslash: `beta`",
+    "—": "write a minus sign as `-`",
+}
+_SHOWN = {
+    "NAME": "a name", "NUMBER": "a number", "STRING": "a string in double quotes",
+    "LBRACE": "`{`", "RPAR": "`)`", "RSQB": "`]`", "EQUAL": "`=`", "AT": "`at`", "_ARROW": "`->`",
+    "_PRIME": "`'`", "TILDE": "`~`", "IN": "`in`", "_END": "the end of the line",
+}  # fmt: skip
+
+
+def unexpected(source: Source, tokens: list[Token], at: int, allowed: Collection[str]) -> Diagnostic:
+    token = tokens[at]
+    span = span_of(source, token)
+    before = tokens[at - 1] if at else Token("_END", "\n")
+    if comma := _decimal_comma(source, tokens, at):
+        return comma
+    if token.type == "UNCLOSED":
+        return Diagnostic("E003", f"this `{token}` is never closed", span, "add its closing bracket")
+    if token.type == "STRAY":
+        return _stray(source, token)
+    if token in RESERVED and "NAME" in allowed and before.type in ("_END", "LBRACE", "COMMA"):
+        return Diagnostic("E006", f"`{token}` is a reserved word", span, f"call it `{token}_`")
+    if "_COMPARTMENTS" in allowed:
+        hint = did_you_mean(token, _BLOCKS) or (
+            "a statement starts with a block such as `compartments { … }`, `parameters { … }` or "
+            "`flows { … }`, or with `let name = …`"
+        )
+        return Diagnostic("E003", f"{_describe(token)} does not start a statement", span, hint)
+    if before.type in _OPERAND_ENDS and token.type in ("NAME", "NUMBER") and "TIMES" in allowed:
+        message = f"an operator is missing between `{before}` and `{token}`"
+        hint = f"nothing is multiplied silently: write `{before}*{token}`"
+        if at + 1 < len(tokens) and tokens[at + 1].type == "EQUAL" and before.type == "NUMBER":
+            hint = f"separate declarations with a comma: `{before}, {token}`"
+        return Diagnostic("E004", message, span_of(source, before).to(span), hint)
+    if token.type == "LBRACE" and before in _BLOCKS:
+        message = f"`{before}` starts inside another block"
+        return Diagnostic("E003", message, span_of(source, before), "close the block above with `}`")
+    return Diagnostic("E003", f"unexpected {_describe(token)}", span, _hint(token, before, allowed))
+
+
+def _hint(token: Token, before: Token, allowed: Collection[str]) -> str:
+    if token.type in ("PLUS", "MINUS", "TIMES", "OVER") and before.type == "_END":
+        return "to continue a line, end the line above with the operator"
+    if "AT" in allowed and "EQUAL" in allowed and token.type in ("_END", "RBRACE", "COLON"):
+        return "a flow ends in `= flux` or `at rate`"
+    if token == "=" and "COMPARE" in allowed:
+        return "compare with `==`"
+    if token.type == "_PRIME" and "STRING" in allowed:
+        return "strings take double quotes"
+    if "LPAR" in allowed and "NUMBER" in allowed and "_END" not in allowed:
+        return f"a value is missing after `{before}`"
+    if "RBRACE" in allowed and token.type == "$END":
+        return "close the block with `}`"
+    options = [shown for kind, shown in _SHOWN.items() if kind in allowed]
+    options = ["an operator"] * ("TIMES" in allowed) + options
+    return f"expected {' or '.join(options)}" if options else "remove it"
+
+
+def _decimal_comma(source: Source, tokens: list[Token], at: int) -> Diagnostic | None:
+    for comma in (at, at - 1):
+        if not 0 < comma < len(tokens) - 1:
+            continue
+        left, middle, right = tokens[comma - 1 : comma + 2]
+        span = span_of(source, left).to(span_of(source, right))
+        if left.type == right.type == "NUMBER" and span.text == f"{left},{right}" and middle == ",":
+            hint = f"write `{left}.{right}`"
+            if len(right) == 3 and left != "0":
+                hint += f", or `{left}{right}` if the comma separates thousands"
+            return Diagnostic("E005", f"`{span.text}` has a comma in a number", span, hint)
+    return None
+
+
+def _stray(source: Source, token: Token) -> Diagnostic:
+    span = span_of(source, token)
+    if token in '"“':
+        return Diagnostic("E003", "this string is never closed", span, _STRAY_HINTS[token])
+    shown = f"`{token}`" if token.isprintable() else f"U+{ord(token):04X}"
+    name = unicodedata.name(token, "control character").lower()
+    hint = _STRAY_HINTS.get(token, "remove it, or put it in a string or after `#`")
+    return Diagnostic("E003", f"unexpected character {shown} ({name})", span, hint)
+
+
+def _describe(token: Token) -> str:
+    if token.type == "$END":
+        return "end of the text"
+    return "end of the line" if token == "\n" else f"`{token[:40]}`"
