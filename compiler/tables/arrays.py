@@ -20,7 +20,6 @@ def read_array(path: Path, column: str | None, axes: tuple[Axis, ...], span: Spa
     """A labelled column, a labelled matrix or a long table, with a dimension for each axis."""
     clues = Clues(
         names=keys_of([column, *(axis.name for axis in axes)]),
-        across=keys_of(axes[-1].labels if axes and column is None else ()),
         total_is_label=any(is_total(label) for axis in axes for label in axis.labels),
     )
     origin, rows = read_rows(path, clues, span)
@@ -119,11 +118,7 @@ def _label_columns(table: Table, matchers: list[Matcher], free: Sequence[int]) -
 
 def _column_by_content(table: Table, matcher: Matcher, free: list[int], uses: int) -> int:
     name = matcher.axis.name
-    fits = {
-        at: (coverage, name.casefold() in words(table.names[at]), not is_counter(table, at))
-        for at in free
-        if (coverage := matcher.coverage(table.cells(at)))
-    }
+    fits = {at: _fit(table, at, matcher) for at in free if matcher.coverage(table.cells(at))}
     if not fits:
         hint = f"its labels are {listed(map(quoted, matcher.axis.labels))}"
         raise table.header_error(None, "E065", f"no column holds the labels of `{name}`", hint)
@@ -132,6 +127,14 @@ def _column_by_content(table: Table, matcher: Matcher, free: list[int], uses: in
         message = f"the labels of `{name}` could be in any of the columns {table.listing(ranked)}"
         raise table.header_error(None, "E061", message, f"call the right one `{name}`")
     return min(ranked[:uses])
+
+
+def _fit(table: Table, column: int, matcher: Matcher) -> tuple[int, bool, bool, bool]:
+    """How likely a column is to be the axis's, as a sort key."""
+    cells = table.cells(column)
+    only_labels = None not in map(matcher.position, cells)
+    named_after = matcher.axis.name.casefold() in words(table.names[column])
+    return matcher.coverage(cells), named_after, only_labels, not is_counter(table, column)
 
 
 def _row_order(table: Table, columns: list[int], matchers: list[Matcher]) -> list[int]:

@@ -59,10 +59,12 @@ def disagreement(times: Floats, days: Floats, unit_days: float | None) -> int | 
     if len(rows) < 2:
         return None
     elapsed, passed = times[rows] - times[rows[0]], days[rows] - days[rows[0]]
+    # A date may be any day of its week or month.
+    slack = min(1.0, float(np.diff(np.sort(elapsed)).min()))
     if unit_days is None:
+        # A unit fitted to the dates has already absorbed part of any disagreement.
+        slack /= 2
         farthest = np.argmax(abs(elapsed))
         unit_days = abs(float(passed[farthest] / elapsed[farthest]))
-    # A date may be any day of its week or month.
-    step = min(1.0, float(np.diff(np.sort(elapsed)).min()))
-    wrong = abs(elapsed * unit_days - passed) >= max(1.0, step * unit_days)
+    wrong = abs(elapsed * unit_days - passed) >= max(1.0, slack * unit_days)
     return int(rows[np.argmax(wrong)]) if wrong.any() else None

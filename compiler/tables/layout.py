@@ -21,17 +21,13 @@ _FOOTNOTE = re.compile(r"[#*]|(sources?|notes?|sumber|catatan|keterangan)\b|\D[^
 
 @dataclass(frozen=True)
 class Clues:
-    """Keys by which to know the header: names that it may hold, or labels that all run across."""
+    """The keys of names by which to know the header, and whether "Total" is a row like others."""
 
     names: frozenset[str] = frozenset()
-    across: frozenset[str] = frozenset()
     total_is_label: bool = False
 
     def hits(self, row: Row) -> int:
         return len(self.names.intersection(map(key, row.cells)))
-
-    def runs_across(self, row: Row) -> bool:
-        return len(self.across) > 1 and self.across.issubset(map(key, row.cells))
 
 
 def keys_of(names: Iterable[str | None]) -> frozenset[str]:
@@ -52,8 +48,9 @@ def read_rows(path: Path, clues: Clues, span: Span | None) -> tuple[Origin, list
     elif (text := decode(data)) is not None:
         origin, rows = split_rows(source_of(str(path), text), span)
     else:
+        message = "this is neither an .xlsx workbook nor text in Unicode or Windows-1252"
         hint = "save it as CSV, in UTF-8 if the program offers a choice, or as .xlsx"
-        raise origin.error("E060", "this is neither text nor an .xlsx workbook", hint)
+        raise origin.error("E060", message, hint)
     rows = [_trim(row) for row in rows if any(cell.strip("-–—=") for cell in row.cells)]
     if not rows:
         raise origin.error("E060", "the file is empty")
@@ -98,14 +95,16 @@ def _indent(row: Row) -> int:
 def _header_position(rows: list[Row], clues: Clues) -> int:
     top = rows[:_HEADER_ROWS]
     plausible = [at for at, row in enumerate(top) if not _is_remark(row)] or [0]
-    margin = min(_indent(top[at]) for at in plausible)
-    plausible = [at for at in plausible if len(top[at].cells) > margin + 1] or plausible
-    hits = {at: clues.hits(top[at]) for at in plausible}
-    most = max(1, *hits.values())
-    for at in plausible:
-        if hits[at] == most or clues.runs_across(top[at]):
-            return at
-    return _first_full_row(top, plausible)
+    plausible = _without_titles(top, plausible)
+    best = max(plausible, key=lambda at: clues.hits(top[at]))
+    return best if clues.hits(top[best]) else _first_full_row(top, plausible)
+
+
+def _without_titles(rows: list[Row], plausible: list[int]) -> list[int]:
+    """A row of one cell is a title, unless the table itself has only one column."""
+    margin = min(_indent(rows[at]) for at in plausible)
+    wide = [at for at in plausible if len(rows[at].cells) > margin + 1]
+    return wide if len(wide) > 1 and 2 * len(wide) > len(rows) - wide[0] else plausible
 
 
 def _is_remark(row: Row) -> bool:
@@ -138,10 +137,9 @@ def _without_notes(body: list[Row], width: int) -> list[Row]:
 def _without_total(body: list[Row]) -> list[Row]:
     """A lone first or last row called "Total" is a sum; several of them are a category."""
     for end in (-1, 0) if len(body) > 1 else ():
-        for column, cell in enumerate(body[end].cells):
-            if cell[:1].isalpha() and is_total(cell):
-                same = sum(row.cells[column : column + 1] == [cell] for row in body)
-                return body if same > 1 else body[:-1] if end else body[1:]
+        first = body[end].cells[_indent(body[end])]
+        if is_total(first) and sum(first in row.cells for row in body) == 1:
+            return body[:-1] if end else body[1:]
     return body
 
 

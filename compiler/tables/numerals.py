@@ -8,7 +8,7 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from epic.compiler.tables.spelling import is_empty, plain
+from epic.compiler.tables.spelling import is_empty, plain, words
 from epic.compiler.tables.table import StoredNumber, Table
 from epic.grammar.diagnostics import EpicError
 
@@ -18,6 +18,7 @@ _GROUP_MARKS = {".": ", '’", ",": ". '’"}
 _MARK_NAMES = {".": "point", ",": "comma"}
 # Programs separate with semicolons because the comma is their decimal mark, and conversely.
 _USUAL_MARK = {",": ".", ";": ","}
+_CODE_WORDS = frozenset({"code", "kode", "id", "no", "nomor"})
 
 
 def _pattern(mark: str) -> re.Pattern[str]:
@@ -106,7 +107,9 @@ def _evidence(cells: Iterable[str]) -> list[str]:
 
 def _mark_from_context(table: Table, cell: str) -> str | None:
     """The mark for a column of numbers like 1.234, from the other columns and the separator."""
-    elsewhere = _evidence(cell for row in table.rows for cell in row.cells)
+    # The point of a region's code, such as 11.01, says nothing about numbers.
+    measured = [at for at in table.columns if _CODE_WORDS.isdisjoint(words(table.names[at]))]
+    elsewhere = _evidence(row.cells[at] for row in table.rows for at in measured)
     usual = _USUAL_MARK.get(table.origin.separator)
     if usual is not None and usual in cell:
         return usual if usual in elsewhere or not elsewhere else None

@@ -5,6 +5,7 @@ import warnings
 import zipfile
 from collections.abc import Iterator
 from datetime import datetime
+from decimal import Decimal
 from numbers import Real
 from typing import Any
 
@@ -98,6 +99,6 @@ def _columns(frame: Any) -> list[tuple[object, Any]]:
 
 
 def _text(value: object) -> str:
-    if isinstance(value, Real) and not isinstance(value, bool):
+    if isinstance(value, Real | Decimal) and not isinstance(value, bool):
         return StoredNumber(value)
     return "" if value is None else str(value).strip()

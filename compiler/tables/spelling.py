@@ -33,7 +33,8 @@ def key(text: str) -> str:
     if text.isdigit():
         return text.lstrip("0") or "0"
     text = re.sub(r"(?<=\d),(?=\d)", ".", text)
-    return re.sub(r" ?([-+<>]) ?", r"\1", text)
+    text = re.sub(r" ?([-+<>]) ?", r"\1", text)
+    return re.sub(r"(?<=\w)-(?=\w)", " ", text)
 
 
 def words(name: str) -> list[str]:
