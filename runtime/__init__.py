@@ -1,0 +1,1 @@
+"""All numerics. Only the modules that need JAX import it."""

@@ -49,6 +49,30 @@ def differentiator(kind: str) -> Callable[[Expr], Partials]:
     return partials
 
 
+def directional(expr: Expr, tangent: Callable[[Expr], Expr | None], kind: str = "state") -> Expr:
+    """The derivative along a direction, which `tangent` gives for each reference or for `t`."""
+    done: dict[Expr, Expr] = {}
+
+    def along(node: Expr) -> Expr:
+        if kind not in node.uses:
+            return ZERO
+        if node not in done:
+            done[node] = compute(node)
+        return done[node]
+
+    def compute(node: Expr) -> Expr:
+        if not node.children:
+            return tangent(node) or ZERO
+        if isinstance(node, Sum):
+            return build.summed(node.index, along(node.body))
+        if build.is_op(node, "if"):
+            return choose(node.children[0], along(node.children[1]), along(node.children[2]))
+        moved = [(k, along(child)) for k, child in enumerate(node.children)]
+        return add(*(_chain(node, k, _local(node, k), d) for k, d in moved if d is not ZERO))
+
+    return along(expr)
+
+
 def gradient(expr: Expr, kind: str) -> dict[Expr, Expr]:
     """The derivatives of an expression that has no indices."""
     return {ref: value for (ref, _), value in differentiator(kind)(expr).items()}

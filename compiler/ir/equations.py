@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
-from dataclasses import replace
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
 
-from epic.compiler.ir import build, rewrite
+import numpy as np
+
+from epic.compiler.ir import build, calculus, rewrite
 from epic.compiler.ir.model import End, Flow, Model, Variable
-from epic.compiler.ir.nodes import Axis, Data, Expr, Index, Named, Ref, Table
+from epic.compiler.ir.nodes import Axis, Data, Expr, Index, Ref, Table
 
 
 def derivatives(states: Sequence[Variable], flows: Iterable[Flow]) -> dict[str, Expr]:
@@ -50,7 +53,7 @@ def position(index: Index) -> Expr:
     if index.variable is None:
         return build.number(index.offset + 1)
     counted = Table(Data.of(range(1, len(index.axis) + 1)), (index.base,))
-    return build.add(Named("position", (index.base,), counted), build.number(index.offset))
+    return build.add(counted, build.number(index.offset))
 
 
 def on_axis(index: Index) -> Expr:
@@ -64,9 +67,7 @@ def on_axis(index: Index) -> Expr:
 
 def tally(kind: str, flow: str, axes: tuple[Axis, ...]) -> Variable:
     """The state that holds `cumulative(flow)` or `incidence(flow)`."""
-    name = f"{kind}({flow})"
-    counts = "incidence" if kind == "incidence" else "cumulative"
-    return Variable("state", name, axes, build.ZERO, tally=counts)  # type: ignore[arg-type]
+    return Variable("state", f"{kind}({flow})", axes, build.ZERO, tally=kind)
 
 
 def with_tallies(model: Model, exprs: Iterable[Expr]) -> Model:
@@ -90,3 +91,30 @@ def with_tallies(model: Model, exprs: Iterable[Expr]) -> Model:
 def _counted(flow: Flow, state: Variable) -> Flow:
     counter = Ref("state", state.name, flow.indices if state.axes else ())
     return replace(flow, targets=(*flow.targets, End(counter)))
+
+
+@dataclass(frozen=True)
+class Entry:
+    """Entries of a sparse matrix, one for each value of `indices`. Repeated places add up."""
+
+    row: Ref
+    column: Ref
+    indices: tuple[Index, ...]
+    value: Expr
+
+
+def jacobian_entries(rows: Mapping[Ref, Expr], kind: str = "state") -> list[Entry]:
+    partials = calculus.differentiator(kind)
+    return [
+        Entry(row, column, (*row.free, *summed), value)
+        for row, expr in rows.items()
+        for (column, summed), value in partials(expr).items()
+        if isinstance(column, Ref)
+    ]
+
+
+def flat_position(ref: Ref, start: int) -> Expr:
+    """Where an element lies in a flat vector in which its array begins at `start`."""
+    shape = tuple(len(index.axis) for index in ref.indices)
+    places = np.arange(start, start + math.prod(shape)).reshape(shape)
+    return build.table(Table(Data.of(places), ref.indices), ref.indices)

@@ -88,9 +88,9 @@ class _Writer:
     def variables(self, variables: Iterable[Variable]) -> Iterator[Variable]:
         for variable in variables:
             for fixed in elements(variable.ref.indices):
-                value = variable.value and self.at(variable.value, fixed)
+                value = variable.current and self.at(variable.current, fixed)
                 name = self.ref_at(variable.ref, fixed).name
-                yield replace(variable, name=name, axes=(), value=value)
+                yield replace(variable, name=name, axes=(), value=value, given=None)
 
     def definitions(self, definitions: Iterable[Definition]) -> Iterator[Definition]:
         for definition in definitions:

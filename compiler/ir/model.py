@@ -10,8 +10,10 @@ from fractions import Fraction
 from functools import cached_property
 from typing import Literal
 
+import numpy as np
+
 from epic.compiler.ir import build, rewrite
-from epic.compiler.ir.nodes import Axis, Expr, Index, Kind, Named, Ref
+from epic.compiler.ir.nodes import Axis, Data, Expr, Index, Kind, Named, Ref, Table
 from epic.grammar.diagnostics import Diagnostic, Source, Span
 from epic.grammar.names import canonical
 
@@ -38,8 +40,10 @@ class Variable:
     unit: str = ""
     description: str = ""
     prior: Distribution | None = None
-    tally: Literal["", "cumulative", "incidence"] = ""
-    """Set on a state that counts a flow: its total so far, or since the last output row."""
+    tally: str = ""
+    """On a state that counts a flow: "cumulative", or "incidence" if it restarts at each row."""
+    given: Data | None = None
+    """Numbers set in place of a derived initial value; NaN where the formula still holds."""
     span: Span | None = field(default=None, compare=False)
     value_span: Span | None = field(default=None, compare=False)
 
@@ -59,6 +63,19 @@ class Variable:
     def is_derived(self) -> bool:
         """Whether this is an initial value that is computed from other values."""
         return self.value is not None and bool(self.value.uses)
+
+    @cached_property
+    def current(self) -> Expr | None:
+        """`value`, with what is `given` in its place."""
+        if self.given is None or self.value is None:
+            return self.value
+        is_given = ~np.isnan(self.given.array)
+        mask, numbers = (
+            build.table(Table(Data.of(array), self.ref.indices), self.ref.indices)
+            for array in (is_given, np.nan_to_num(self.given.array))
+        )
+        chosen = build.TRUE if is_given.all() else build.apply("==", mask, build.ONE)
+        return build.choose(chosen, numbers, self.value)
 
     def element_names(self) -> list[str]:
         return element_names(self.name, self.axes)

@@ -11,7 +11,7 @@ import threading
 from dataclasses import dataclass, field, fields
 from fractions import Fraction
 from functools import cached_property
-from typing import Any, Literal, dataclass_transform
+from typing import TYPE_CHECKING, Any, ClassVar, Literal, dataclass_transform
 from weakref import WeakValueDictionary
 
 import numpy as np
@@ -99,13 +99,14 @@ class _Interned(type):
 class Expr(metaclass=_Interned):
     """Build nodes with `build`, which simplifies; give every field, by position."""
 
-    free: tuple[Index, ...] = field(init=False, repr=False)
-    """The free index variables, in order of appearance."""
-    uses: frozenset[str] = field(init=False, repr=False)
-    """Which of "state", "parameter", "symbol", "time", "quantity" and "undefined" occur."""
-    size: int = field(init=False, repr=False)
-    depth: int = field(init=False, repr=False)
-    serial: int = field(init=False, repr=False)
+    if TYPE_CHECKING:
+        free: ClassVar[tuple[Index, ...]]
+        """The free index variables, in order of appearance."""
+        uses: ClassVar[frozenset[str]]
+        """Which of "state", "parameter", "symbol", "time", "quantity" and "undefined" occur."""
+        size: ClassVar[int]
+        depth: ClassVar[int]
+        serial: ClassVar[int]
 
     @property
     def children(self) -> tuple[Expr, ...]:
@@ -132,7 +133,7 @@ class Expr(metaclass=_Interned):
         )
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return type(self), tuple(getattr(self, f.name) for f in fields(self) if f.init)
+        return type(self), tuple(getattr(self, f.name) for f in fields(self))
 
 
 class Number(Expr):

@@ -93,11 +93,14 @@ def as_quotient(expr: Expr) -> tuple[bool, list[Expr], list[Expr]]:
     coefficient, rest = build.split_coefficient(expr)
     above: list[Expr] = []
     below: list[Expr] = []
-    if "/" in number_text(coefficient) or (coefficient.numerator in (1, -1) and rest.uses):
-        above.append(build.number(abs(coefficient.numerator)))
-        below.append(build.number(coefficient.denominator))
+    size = abs(coefficient)
+    if "/" not in number_text(size) and not (size in (0.5, 0.25) and rest.uses):
+        above.append(build.number(size))
+    elif "/" not in number_text(1 / size) and size < 0.1:
+        below.append(build.number(1 / size))
     else:
-        above.append(build.number(abs(coefficient)))
+        above.append(build.number(size.numerator))
+        below.append(build.number(size.denominator))
     for factor in build.factors(rest):
         if build.is_op(factor, *build.DIVISIONS):
             below += build.factors(factor.children[0])
@@ -133,6 +136,8 @@ class _Printer:
             case Table():
                 values = expr.data.array
                 shown = str(values.tolist()) if values.size <= 16 else "table"
+                if values.tolist() == list(range(1, len(values) + 1)):
+                    shown = "position"
                 return shown + self._indices(expr.indices), ATOM
             case Stack():
                 return f"[{self._list(expr.items)}]{self._indices(expr.indices)}", ATOM

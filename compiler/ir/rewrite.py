@@ -91,6 +91,10 @@ def substitute(expr: Expr, values: Mapping[Ref, Expr]) -> Expr:
     return substituter(values)(expr)
 
 
+def at_time(expr: Expr, time: Expr) -> Expr:
+    return rewriter(lambda n: time if n is build.TIME else None if "time" in n.uses else n)(expr)
+
+
 def emptier(compartments: Collection[str]) -> Rewriter:
     """Sets every element of some compartments to zero."""
 

@@ -1,0 +1,1 @@
+"""From syntax tree to IR: names, shapes and units are checked on the way."""

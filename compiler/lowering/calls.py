@@ -1,0 +1,129 @@
+"""Lowers anything written with brackets after it: functions, sums and tallies."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from fractions import Fraction
+from typing import TYPE_CHECKING
+
+from epic.compiler.ir import build, equations, rewrite
+from epic.compiler.lowering import arrays, quantities
+from epic.compiler.lowering.agreement import combined, same_unit
+from epic.compiler.lowering.scope import Scope
+from epic.compiler.lowering.symbols import AlreadyReported, Value
+from epic.compiler.lowering.units import Unit
+from epic.grammar import tree
+from epic.grammar.diagnostics import EpicError, did_you_mean, error
+from epic.grammar.names import canonical
+
+if TYPE_CHECKING:
+    from epic.compiler.lowering.expressions import Expressions
+
+TALLIES = ("cumulative", "incidence")
+_OF_PURE_NUMBERS = ("exp", "log", "sin", "cos", "tan", "tanh")
+_ARGUMENT_COUNTS = {
+    **dict.fromkeys([*_OF_PURE_NUMBERS, "sqrt", "abs", "floor", "ceil", "sum", *TALLIES], 1),
+    **{"mod": 2, "if": 3, "min": None, "max": None},
+}
+FUNCTION_NAMES = (*_ARGUMENT_COUNTS, *quantities.FUNCTIONS, "csv", "interpolate", "steps")
+_KNOWN_AS = {"ln": "log", "ceiling": "ceil", "ifelse": "if", "piecewise": "if"}
+
+
+def lower_call(expressions: Expressions, node: tree.Call, scope: Scope) -> Value:
+    name = node.function.text if isinstance(node.function, tree.Name) else ""
+    if node.bindings and name != "sum":
+        raise error("E015", "only `sum(…)` takes a `for`", node.bindings[0].span)
+    if name == "csv":
+        return arrays.lower_csv(expressions.symbols, node, scope)
+    if name in ("interpolate", "steps"):
+        return arrays.lower_series(expressions.symbols, node, name)
+    if name in quantities.FUNCTIONS and (scope.place == "claim" or not _is_declared(expressions, name)):
+        return quantities.lower_function(expressions, node, scope, name)
+    if name not in _ARGUMENT_COUNTS:
+        return _not_a_function(expressions, node, scope, name)
+    _check_count(node, name)
+    if name == "sum":
+        return _sum(expressions, node, scope)
+    if name in TALLIES:
+        return _tally(expressions, node, scope, name)
+    if name == "if":
+        condition = expressions.condition(node.arguments[0], scope)
+        values = expressions.numbers(node.arguments[1:], scope)
+        chosen = build.choose(condition.expr, values[0].expr, values[1].expr)
+        return combined(chosen, values, same_unit(values, node.arguments[1:]), additive=True)
+    values = expressions.numbers(node.arguments, scope)
+    result = build.apply(name, *(value.expr for value in values))
+    if name in _OF_PURE_NUMBERS:
+        pure = [*values, Value(build.ONE, Unit())]
+        same_unit(pure, [*node.arguments, node], f"the argument of `{name}`")
+        return Value(result, values[0].unit)
+    unit = same_unit(values, node.arguments)
+    return combined(result, values, unit and unit ** Fraction(1, 1 + (name == "sqrt")), True)
+
+
+def _is_declared(expressions: Expressions, name: str) -> bool:
+    return canonical(name) in expressions.symbols.entries
+
+
+def _check_count(node: tree.Call, name: str) -> None:
+    wanted, given = _ARGUMENT_COUNTS[name], len(node.arguments)
+    if given == wanted or (wanted is None and given > 1):
+        return
+    takes = "2 or more arguments" if wanted is None else f"{wanted} argument" + "s" * (wanted > 1)
+    hint = "the decimal mark is a point" if given > (wanted or 2) else None
+    raise error("E015", f"`{name}` takes {takes}, but is given {given}", node.span, hint)
+
+
+def _sum(expressions: Expressions, node: tree.Call, scope: Scope) -> Value:
+    if node.bindings:
+        inner = scope.binding(node.bindings, expressions.symbols)
+    else:
+        inner = replace(scope, matched=(), totalled=scope.totalled + "+")
+    value = expressions.number(node.arguments[0], inner)
+    if node.bindings:
+        over = list(inner.matched[len(scope.matched) :])
+    else:
+        over = [i for i in value.expr.free if i.variable == i.axis.name + inner.totalled]
+    expr = value.expr
+    for index in reversed(over):
+        expr = rewrite.sum_over(index, expr)
+    return replace(value, expr=expr)
+
+
+def _tally(expressions: Expressions, node: tree.Call, scope: Scope, kind: str) -> Value:
+    argument = node.arguments[0]
+    name = argument.array if isinstance(argument, tree.Subscript) else argument
+    flow = expressions.symbols.require(name) if isinstance(name, tree.Name) else None
+    if flow is None or flow.kind not in ("flow", "event"):
+        hint = f"name a flow, as in `infection: S -> I = …`, and write `{kind}(infection)`"
+        raise error("E016", f"`{kind}` takes the name of a flow", argument.span, hint)
+    counter = equations.tally(kind, flow.name.text, flow.axes).ref
+    indices = expressions.indices(flow, argument, scope)
+    renaming = dict(zip(counter.indices, indices, strict=True))
+    return Value(rewrite.reindex(counter, renaming), flow.unit)
+
+
+def _not_a_function(expressions: Expressions, node: tree.Call, scope: Scope, name: str) -> Value:
+    written = node.function.span.text
+    if name and name not in ("t", "pi", "π", "R0", "Rt") and not _is_declared(expressions, name):
+        if canonical(name) in expressions.symbols.skipped:
+            raise AlreadyReported
+        raise _unknown_function(expressions, node, name)
+    value = expressions.number(node.function, replace(scope, place="claim"))
+    varies = bool(value.expr.uses & {"state", "time"}) or name == "Rt"
+    if varies and len(node.arguments) == 1 and scope.place == "claim":
+        return quantities.value_at_time(expressions, value, node, scope)
+    rest = node.span.text[len(written) :]
+    hint = f"nothing is multiplied silently: write `{written}*{rest}`"
+    if rest.replace(" ", "") == "(t)":
+        hint = f"write plain `{written}`; a value that varies is `let {written} = …` in `t`"
+    raise error("E004", f"`{written}` is not a function", node.span, hint)
+
+
+def _unknown_function(expressions: Expressions, node: tree.Call, name: str) -> Exception:
+    assert isinstance(node.function, tree.Name)
+    as_product = expressions.symbols.unknown(node.function)
+    if isinstance(as_product, EpicError) and as_product.diagnostics[0].code == "E004":
+        return as_product
+    hint = did_you_mean(_KNOWN_AS.get(name, name), FUNCTION_NAMES)
+    return error("E010", f"there is no function `{name}`", node.function.span, hint)

@@ -1,0 +1,105 @@
+"""Lowers what a spec says about its model: claims, observations and the choices behind R0."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+from epic.compiler.ir import build
+from epic.compiler.ir.model import Claim, Flow, Observation, Scenario
+from epic.compiler.ir.nodes import Expr, Ref
+from epic.compiler.lowering import agreement
+from epic.compiler.lowering.declarations import distribution
+from epic.compiler.lowering.events import lower_assignment, may_overlap
+from epic.compiler.lowering.expressions import Expressions
+from epic.compiler.lowering.flows import lower_target
+from epic.compiler.lowering.scope import Scope
+from epic.compiler.lowering.symbols import AlreadyReported
+from epic.grammar import tree
+from epic.grammar.diagnostics import did_you_mean, error
+from epic.grammar.names import canonical
+
+LIKELIHOODS = {
+    "poisson": "mean", "negbin": "mean, k", "normal": "mean, sd", "lognormal": "median, sigma",
+    "binomial": "n, p",
+}  # fmt: skip
+
+
+def lower_claim(expressions: Expressions, node: tree.Claim, scope: Scope, scenarios: Sequence[str]) -> Claim:
+    def scalar(written: tree.Node, is_condition: bool = False) -> Expr:
+        lower = expressions.condition if is_condition else expressions.number
+        expr = lower(written, scope).expr
+        agreement.require_shape(expr, (), "a claim", written.span)
+        return expr
+
+    scenario = node.scenario and _scenario(expressions, node.scenario, scenarios)
+    statement = scalar(node.statement, is_condition=node.about is None)
+    about = node.about and scalar(node.about)
+    tolerance = node.tolerance and scalar(node.tolerance)
+    if node.about and not tolerance:
+        tolerance = _last_digit(node.about)
+    return Claim(statement, about, tolerance, node.always, node.erratum, node.label, scenario, node.span)
+
+
+def lower_scenario(expressions: Expressions, node: tree.Scenario) -> Scenario:
+    settings = []
+    for written in node.settings:
+        with expressions.symbols.reporting(written.span):
+            setting = lower_assignment(expressions, written, "compartment", "parameter")
+            if setting.target.kind == "parameter":
+                agreement.require_fixed(setting.value, "a parameter", written.value.span)
+            if any(setting.target is earlier.target for earlier in settings):
+                raise error("E011", f"`{written.target.span.text}` is set twice", written.target.span)
+            settings.append(setting)
+    return Scenario(node.name.text, node.description, tuple(settings))
+
+
+def lower_observation(expressions: Expressions, node: tree.Observation) -> Observation:
+    law = distribution(expressions, node.distribution, LIKELIHOODS, Scope())
+    for argument, written in zip(law.arguments, node.distribution.arguments, strict=True):
+        agreement.require_shape(argument, (), "a column of data", written.span)
+    return Observation(node.column, law, node.span)
+
+
+def lower_compartment(expressions: Expressions, node: tree.Node) -> Ref:
+    return lower_target(expressions, node, Scope(), "compartment")[1]
+
+
+def chosen_flows(expressions: Expressions, node: tree.Name | tree.Route, flows: Sequence[Flow]) -> list[int]:
+    """The positions of the flows that an item of `new_infections` means."""
+    if isinstance(node, tree.Name):
+        symbol = expressions.symbols.require(node)
+        if symbol.kind != "flow":
+            hint = "give a flow's name, or its ends, as in `S -> I`"
+            raise error("E016", f"`{node.text}` is a {symbol.kind}, not a flow", node.span, hint)
+        found = [k for k, flow in enumerate(flows) if flow.name == symbol.name.text]
+    else:
+        source = node.source and lower_compartment(expressions, node.source)
+        target = lower_compartment(expressions, node.target)
+        found = [k for k, flow in enumerate(flows) if _joins(flow, source, target)]
+    if found:
+        return found
+    if expressions.symbols.has_errors:
+        raise AlreadyReported
+    raise error("E010", f"there is no flow `{node.span.text}`", node.span, "`epic compile` lists the flows")
+
+
+def _joins(flow: Flow, source: Ref | None, target: Ref) -> bool:
+    leaves = any(may_overlap(source, ref) for ref in flow.drained) if source else not flow.drained
+    return leaves and any(may_overlap(target, ref) for ref in flow.filled)
+
+
+def _scenario(expressions: Expressions, name: tree.Name, scenarios: Sequence[str]) -> str:
+    for known in scenarios:
+        if canonical(known) == canonical(name.text):
+            return known
+    if canonical(name.text) in expressions.symbols.skipped:
+        raise AlreadyReported
+    raise error("E010", f"there is no scenario `{name.text}`", name.span, did_you_mean(name.text, scenarios))
+
+
+def _last_digit(node: tree.Node) -> Expr:
+    number = node.operand if isinstance(node, tree.Prefix) else node
+    if not isinstance(number, tree.Number):
+        hint = "say how near it must be, as in `within 1e-6`"
+        raise error("E050", "`~=` needs `within` unless its right side is a number", node.span, hint)
+    return build.number(number.last_digit)

@@ -1,0 +1,179 @@
+"""Lowers compartments, parameters and `let`s."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import replace
+from typing import Any
+
+from epic.compiler.evaluation import exact_value
+from epic.compiler.ir import build, rewrite
+from epic.compiler.ir.model import Bound, Definition, Distribution, Variable
+from epic.compiler.ir.nodes import Expr, Index, Named
+from epic.compiler.lowering import agreement
+from epic.compiler.lowering.expressions import Expressions
+from epic.compiler.lowering.scope import Scope
+from epic.compiler.lowering.symbols import AlreadyReported, Symbol, Value
+from epic.compiler.lowering.units import DAYS_IN, read_unit
+from epic.grammar import limits, tree
+from epic.grammar.diagnostics import did_you_mean, error
+from epic.grammar.names import canonical
+
+PRIORS = {
+    "uniform": "low, high", "normal": "mean, sd", "lognormal": "mu, sigma",
+    "gamma": "shape, rate", "beta": "a, b",
+}  # fmt: skip
+
+
+def declare_variable(expressions: Expressions, symbol: Symbol, node: tree.Declaration) -> None:
+    """Gives a compartment or parameter its shape, unit and range. Its value comes later."""
+    symbols = expressions.symbols
+    axes = tuple(index.axis for index in _heading(expressions, node, Scope())[0])
+    variable = Variable(
+        "state" if node.kind == "compartment" else "parameter", node.name.text, axes,
+        description=node.description, span=node.name.span,
+        value_span=node.value.span if node.value else None,
+    )  # fmt: skip
+    if variable.size > limits.ARRAY_ELEMENTS:
+        raise limits.exceeded("the size of this array", limits.ARRAY_ELEMENTS, node.name.span)
+    timed = False
+    if node.unit:
+        declared = read_unit(node.unit)
+        symbol.unit, symbol.scale = declared.in_model_time(symbols.time_unit)
+        timed = symbols.time_unit in dict(symbol.unit.powers)
+        variable = replace(variable, unit=str(declared))
+        _check_convertible(symbol, declared.time_words, symbols.time_unit, node.unit)
+    with symbols.reporting(node.span):
+        variable = replace(variable, **_range(expressions, node.range))
+    symbol.indices, symbol.variable = variable.ref.indices, variable
+    symbol.value = Value(build.mul(build.number(symbol.scale), variable.ref), symbol.unit, timed)
+    symbols.variables[variable.name] = variable
+
+
+def lower_value(expressions: Expressions, symbol: Symbol, node: tree.Declaration) -> Definition | None:
+    """Lowers a variable's value and prior. A derived parameter becomes a definition."""
+    symbols, variable = expressions.symbols, symbol.variable
+    if variable is None or symbol.value is None:
+        raise AlreadyReported
+    value: Expr | None = build.ZERO if variable.kind == "state" else None
+    if node.value:
+        lowered, indices = _body(expressions, node, Scope())
+        value = agreement.in_declared_unit(lowered, symbol, node.value.span)
+        value = symbols.guard(rewrite.reindex(value, dict(zip(indices, symbol.indices))))  # noqa: B905
+        value = value if value.uses else rewrite.without_names(value)
+        if variable.kind == "parameter":
+            hint = f"name a value that varies with `let {variable.name} = …`"
+            agreement.require_fixed(value, "a parameter", node.value.span, hint)
+    variable = replace(variable, value=value)
+    if node.prior:
+        variable = replace(variable, prior=_prior(expressions, node.prior, variable))
+    symbol.variable = symbols.variables[variable.name] = variable
+    if variable.kind == "state" or value is None or not value.uses:
+        return None
+    named = Named(variable.name, symbol.indices, build.mul(build.number(symbol.scale), value))
+    symbol.kind, symbol.value = "derived parameter", replace(symbol.value, expr=named)
+    return Definition(named, "parameter", variable)
+
+
+def lower_let(expressions: Expressions, symbol: Symbol, node: tree.Declaration, scope: Scope) -> Definition:
+    value, indices = _body(expressions, node, scope)
+    symbol.indices = Index.over(tuple(index.axis for index in indices))
+    body = rewrite.reindex(value.expr, dict(zip(indices, symbol.indices, strict=True)))
+    named = Named(node.name.text, symbol.indices, expressions.symbols.guard(body))
+    symbol.value = replace(value, expr=named)
+    return Definition(named, "claims let" if node.kind == "claims let" else "let")
+
+
+def distribution(
+    expressions: Expressions, node: tree.Call, families: dict[str, str], scope: Scope
+) -> Distribution:
+    written = node.function.span.text
+    family = next((name for name in families if canonical(name) == canonical(written)), None)
+    if family is None:
+        hint = did_you_mean(written, families) or f"choose from {', '.join(families)}"
+        raise error("E019", f"`{written}` is not a distribution for this place", node.span, hint)
+    if len(node.arguments) != families[family].count(",") + 1:
+        raise error("E019", f"write `{family}({families[family]})`", node.span)
+    arguments = [value.expr for value in expressions.numbers(node.arguments, scope)]
+    return Distribution(family, tuple(map(expressions.symbols.guard, arguments)))
+
+
+def _body(expressions: Expressions, node: tree.Declaration, scope: Scope) -> tuple[Value, tuple[Index, ...]]:
+    assert node.value is not None
+    indices, scope = _heading(expressions, node, scope)
+    lower = expressions.lower if node.kind.endswith("let") else expressions.number
+    value = lower(node.value, replace(scope, shape=indices))
+    if node.kind.endswith("let") and not node.axes:
+        indices = tuple(dict.fromkeys([*scope.matched, *value.expr.free]))
+    agreement.require_shape(value.expr, indices, f"`{node.name.text}`", node.value.span)
+    agreement.require_on_axis(value.expr, node.value.span)
+    if math.prod(len(index.axis) for index in indices) > limits.ARRAY_ELEMENTS:
+        raise limits.exceeded("the size of this array", limits.ARRAY_ELEMENTS, node.name.span)
+    return value, indices
+
+
+def _heading(expressions: Expressions, node: tree.Declaration, scope: Scope) -> tuple[tuple[Index, ...], Scope]:
+    """The indices in `name[…]`, each an axis or a name that `for` binds."""
+    scope = scope.binding(node.bindings, expressions.symbols)
+    indices: list[Index] = []
+    for written in node.axes:
+        if not isinstance(written, tree.Name):
+            raise error("E031", "expected the name of an axis", written.span)
+        index = scope.bound.get(canonical(written.text))
+        if index is None:
+            axis = expressions.symbols.axis(written)
+            index = Index.over((*(i.axis for i in indices), axis))[-1]
+            same_axis = [i for i in scope.matched if i.axis == axis and i not in indices]
+            index = same_axis[0] if same_axis else index
+        if index in indices:
+            raise error("E031", f"the index `{written.text}` is repeated", written.span)
+        indices.append(index)
+    return tuple(indices), scope
+
+
+def _check_convertible(symbol: Symbol, words: list[str], time_unit: str, unit: tree.Node) -> None:
+    if words and time_unit not in DAYS_IN:
+        message = f"`{words[0]}` cannot be converted to the model's unit of time"
+        raise error("E040", message, unit.span, "set that unit to one that converts: `time day`")
+    if symbol.kind == "compartment" and symbol.scale != 1:
+        raise error("E040", f"a compartment's unit must measure time in `{time_unit}`", unit.span)
+
+
+def _range(expressions: Expressions, node: tree.Interval | None) -> dict[str, Any]:
+    if node is None:
+        return {}
+    low, high = _bound(expressions, node.low), _bound(expressions, node.high)
+    if low >= high:
+        raise error("E013", "this range is empty", node.span, "write the lower end first")
+    return {"low": low, "high": high}
+
+
+def _bound(expressions: Expressions, node: tree.Node) -> Bound:
+    match node:
+        case tree.Name(text="inf") | tree.Prefix(operator="+", operand=tree.Name(text="inf")):
+            return math.inf
+        case tree.Prefix(operator="-", operand=tree.Name(text="inf")):
+            return -math.inf
+    return expressions.constant(node, "an end of a range")
+
+
+def _prior(expressions: Expressions, node: tree.Call, variable: Variable) -> Distribution:
+    if variable.kind == "state" or variable.is_derived:
+        hint = "put the distribution on a parameter that this value is computed from"
+        raise error("E019", f"`{variable.name}` cannot have a distribution", node.span, hint)
+    prior = distribution(expressions, node, PRIORS, Scope())
+    arguments = tuple(map(rewrite.without_names, prior.arguments))
+    if any(argument.uses or argument.free for argument in arguments):
+        raise error("E019", "the arguments of this distribution must be numbers", node.span)
+    first, second = (exact_value(argument) for argument in arguments)
+    if prior.family == "uniform" and first >= second:
+        raise error("E019", "this distribution is empty", node.span, "write the lower end first")
+    if prior.family != "uniform" and (second <= 0 or (first <= 0 and prior.family in ("gamma", "beta"))):
+        message = f"`{prior.family}({PRIORS[prior.family]})` needs a positive value here"
+        raise error("E019", message, node.arguments[second <= 0].span)
+    low, high = {"uniform": (first, second), "beta": (0, 1), "normal": (-math.inf, math.inf)}.get(
+        prior.family, (0, math.inf)
+    )
+    if high <= variable.low or low >= variable.high:
+        raise error("E019", f"this distribution lies outside the range of `{variable.name}`", node.span)
+    return Distribution(prior.family, (build.number(first), build.number(second)))

@@ -1,0 +1,84 @@
+"""Lowers events, and the assignments of events, scenarios and equations."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, replace
+
+from epic.compiler.ir import build, equations, printing, rewrite
+from epic.compiler.ir.model import Assignment, AtTimes, Definition, End, Event, Every, Flow, When
+from epic.compiler.ir.nodes import Expr, Index, Named, Ref
+from epic.compiler.lowering import agreement
+from epic.compiler.lowering.expressions import Expressions
+from epic.compiler.lowering.scope import Scope
+from epic.compiler.lowering.symbols import AlreadyReported, Symbol, Value
+from epic.compiler.lowering.units import Unit
+from epic.grammar import limits, tree
+from epic.grammar.diagnostics import error
+from epic.compiler.lowering.flows import lower_flows, lower_routes, lower_target
+
+
+def lower_assignment(expressions: Expressions, node: tree.Assignment, *kinds: str) -> Assignment:
+    scope = Scope().binding(node.bindings, expressions.symbols)
+    symbol, target = lower_target(expressions, node.target, scope, *kinds)
+    value = expressions.number(node.value, replace(scope, shape=target.free))
+    if isinstance(node, tree.Equation):
+        wanted = symbol.unit and symbol.unit / expressions.symbols.time
+        agreement.require_unit(value, wanted, "this derivative", node.value.span)
+        expr = value.expr
+    else:
+        expr = agreement.in_declared_unit(value, symbol, node.value.span)
+    agreement.require_shape(expr, target.free, f"`{node.target.span.text}`", node.value.span)
+    shifts = target.indices if isinstance(node, tree.Equation) else ()
+    agreement.require_on_axis(build.add(target, expr), node.span, shifts)
+    return Assignment(target, expressions.symbols.guard(expr), node.span)
+
+
+def lower_event(expressions: Expressions, node: tree.Event) -> Event:
+    trigger = _trigger(expressions, node.trigger)
+    name = node.name.text if node.name else None
+    moves: list[Flow] = []
+    assignments: list[Assignment] = []
+    for action in node.actions:
+        with expressions.symbols.reporting(action.span):
+            if isinstance(action, tree.Assignment):
+                assignments.append(lower_assignment(expressions, action, "compartment", "parameter"))
+                continue
+            if action.per_head:
+                hint = "write the number moved, as in `S -> V = 0.3*S`"
+                raise error("E020", "an event moves people at once, not at a rate", action.span, hint)
+            moves += lower_flows(expressions, action, lower_routes(expressions, action), True)
+    _check_no_conflict(moves, assignments)
+    return Event(name, trigger, tuple(moves), tuple(assignments), node.name.span if node.name else node.trigger.span)
+
+
+def may_overlap(one: Ref, other: Ref) -> bool:
+    pairs = zip(one.indices, other.indices, strict=False)
+    return one.name == other.name and all(a.variable or b.variable or a == b for a, b in pairs)
+
+
+def _check_no_conflict(moves: list[Flow], assignments: list[Assignment]) -> None:
+    changed = [ref for move in moves for ref in move.changes]
+    for assignment in assignments:
+        if any(may_overlap(assignment.target, ref) for ref in changed):
+            message = f"this event changes `{printing.text(assignment.target)}` twice"
+            hint = "its actions all see the values from before it; for two steps, use two events"
+            raise error("E021", message, assignment.span, hint)
+        changed.append(assignment.target)
+
+
+def _trigger(expressions: Expressions, node: tree.AtTimes | tree.Every | tree.When) -> AtTimes | Every | When:
+    def time(written: tree.Node) -> Expr:
+        value = expressions.number(written, Scope())
+        agreement.require_unit(value, expressions.symbols.time, "a time", written.span)
+        agreement.require_shape(value.expr, (), "a time", written.span)
+        agreement.require_fixed(value.expr, "the time of an event", written.span, "use `when`")
+        return value.expr
+
+    if isinstance(node, tree.AtTimes):
+        return AtTimes(tuple(map(time, node.times)))
+    if isinstance(node, tree.Every):
+        return Every(time(node.period), time(node.first or node.period), node.last and time(node.last))
+    condition = expressions.condition(node.condition, Scope()).expr
+    agreement.require_shape(condition, (), "an event", node.condition.span)
+    return When(expressions.symbols.guard(condition))

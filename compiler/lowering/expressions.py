@@ -1,0 +1,199 @@
+"""Lowers expressions: resolves names and indices, and checks kinds and units."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import replace
+from fractions import Fraction
+
+from epic.compiler.ir import build, equations, rewrite
+from epic.compiler.ir.nodes import Data, Expr, Index, Table
+from epic.compiler.lowering import arrays, calls, quantities
+from epic.compiler.lowering.scope import Scope
+from epic.compiler.lowering.symbols import AlreadyReported, Symbol, Symbols, Value
+from epic.compiler.lowering.agreement import combined, is_condition, same_unit
+from epic.compiler.lowering.units import Unit
+from epic.grammar import limits, tree
+from epic.grammar.diagnostics import EpicError, error
+from epic.grammar.names import canonical
+
+
+class Expressions:
+    def __init__(self, symbols: Symbols) -> None:
+        self.symbols = symbols
+
+    def number(self, node: tree.Node, scope: Scope) -> Value:
+        value = self.lower(node, scope)
+        if is_condition(value.expr):
+            hint = f"for 1 or 0, write `if({node.span.text}, 1, 0)`"
+            raise error("E016", "this is a condition, where a number is needed", node.span, hint)
+        return value
+
+    def condition(self, node: tree.Node, scope: Scope) -> Value:
+        value = self.lower(node, scope)
+        if not is_condition(value.expr):
+            hint = f"compare it with something, as in `{node.span.text} > 0`"
+            raise error("E016", "this is a number, where a condition is needed", node.span, hint)
+        return value
+
+    def numbers(self, nodes: Sequence[tree.Node], scope: Scope) -> list[Value]:
+        """Lowers every node even if one fails, so that each unknown name is reported."""
+        values = []
+        for node in nodes:
+            with self.symbols.reporting(node.span):
+                values.append(self.number(node, scope))
+        if len(values) < len(nodes):
+            raise AlreadyReported
+        return values
+
+    def constant(self, node: tree.Node, what: str) -> Fraction:
+        expr = rewrite.without_names(self.number(node, Scope()).expr)
+        if (value := build.value_of(expr)) is None:
+            raise error("E017", f"{what} must be a plain number", node.span)
+        return value
+
+    def lower(self, node: tree.Node, scope: Scope) -> Value:
+        try:
+            value = self._lower(node, scope)
+        except EpicError as fault:
+            placed = (replace(d, span=d.span or node.span) for d in fault.diagnostics)
+            raise EpicError(*placed) from None
+        if value.expr.size > limits.EXPRESSION_SIZE:
+            what = "the size of this expression, with every `let` written out,"
+            raise limits.exceeded(what, limits.EXPRESSION_SIZE, node.span)
+        if value.expr.depth > limits.EXPRESSION_DEPTH:
+            what = "the depth of this expression, with every `let` written out,"
+            raise limits.exceeded(what, limits.EXPRESSION_DEPTH, node.span)
+        if build.is_undefined(value.expr):
+            raise error("E018", "this divides by zero", node.span)
+        return value
+
+    def _lower(self, node: tree.Node, scope: Scope) -> Value:
+        match node:
+            case tree.Number():
+                return Value(build.number(node.value))
+            case tree.Name():
+                return self._name(node, scope)
+            case tree.Prefix(operator="not"):
+                return Value(build.apply("not", self.condition(node.operand, scope).expr))
+            case tree.Prefix():
+                value = self.number(node.operand, scope)
+                return replace(value, expr=build.neg(value.expr)) if node.operator == "-" else value
+            case tree.Chain():
+                return self._chain(node, scope)
+            case tree.Call():
+                return calls.lower_call(self, node, scope)
+            case tree.Items():
+                return arrays.lower_items(self, node, scope)
+            case tree.Member():
+                return quantities.lower_member(self, node, scope)
+            case tree.Subscript(array=tree.Name() as name):
+                symbol = self.symbols.require(name)
+                return self.reference(symbol, node, scope)
+            case tree.Subscript(array=tree.Member() as member):
+                element = tree.Subscript(node.span, member.name, node.indices)
+                return quantities.lower_member(self, member, scope, element)
+            case tree.Subscript(array=tree.Call(arguments=(tree.Name() as name,)) as call):
+                element = tree.Subscript(node.span, name, node.indices)
+                return self.lower(replace(call, arguments=(element,)), scope)
+            case tree.Subscript():
+                hint = "name it with `let`, and index the name"
+                raise error("E031", "only a name can be indexed", node.span, hint)
+        raise error("E016", "this is text, where a number is needed", node.span)
+
+    def _name(self, node: tree.Name, scope: Scope) -> Value:
+        key = canonical(node.text)
+        symbol = self.symbols.get(node)
+        if key in scope.bound and symbol:
+            message = f"`{node.text}` is both an index and a {symbol.kind}"
+            raise error("E031", message, node.span, "give the index another letter")
+        if key in scope.bound:
+            return Value(_label_as_number(scope.bound[key], node))
+        if symbol:
+            return self.reference(symbol, node, scope)
+        if key == "t":
+            timed = bool(self.symbols.time_unit)
+            return Value(build.TIME, self.symbols.time if timed else None, timed)
+        if key == "π":
+            return Value(build.PI)
+        if key in scope.fresh:
+            return Value(build.symbol(key))
+        if key in ("R0", "Rt") and key not in self.symbols.skipped:
+            return quantities.reproduction_number(key, node, scope)
+        raise self.symbols.unknown(node)
+
+    def reference(self, symbol: Symbol, node: tree.Node, scope: Scope) -> Value:
+        if symbol.kind == "event":
+            hint = f"the people it has moved are `cumulative({symbol.name.text})`"
+            raise error("E016", f"the event `{symbol.name.text}` has no value", node.span, hint)
+        if symbol.kind == "claims let" and scope.place != "claim":
+            message = f"`{symbol.name.text}` is declared inside `claims`, and is seen only there"
+            raise error("E010", message, node.span, "move its `let` out of the block")
+        if symbol.value is None:
+            raise AlreadyReported
+        renaming = dict(zip(symbol.indices, self.indices(symbol, node, scope), strict=True))
+        return replace(symbol.value, expr=rewrite.reindex(symbol.value.expr, renaming))
+
+    def indices(self, symbol: Symbol, node: tree.Node, scope: Scope) -> tuple[Index, ...]:
+        if isinstance(node, tree.Subscript):
+            return scope.indexed(symbol.axes, node)
+        return scope.unindexed(symbol.axes, node)
+
+    def _chain(self, node: tree.Chain, scope: Scope) -> Value:
+        operator = node.operators[0]
+        if operator in ("and", "or"):
+            parts = [self.condition(operand, scope).expr for operand in node.operands]
+            return Value(build.apply(operator, *parts))
+        if operator in ("==", "!=") and (same := self._same_label(node, scope)):
+            return Value(same)
+        values = self.numbers(node.operands, scope)
+        first, *rest = (value.expr for value in values)
+        steps = list(zip(node.operators, rest, strict=True))
+        if operator == "^":
+            return self._power(values[0], values[1], node)
+        if operator in "*/":
+            product = build.mul(first, *(x if op == "*" else build.inv(x) for op, x in steps))
+            return combined(product, values, _product_unit(values, node.operators))
+        unit = same_unit(values, node.operands)
+        if operator in "+-":
+            total = build.add(first, *(x if op == "+" else build.neg(x) for op, x in steps))
+            return combined(total, values, unit, additive=True)
+        pairs = (build.apply(op, left.expr, x) for left, (op, x) in zip(values, steps))  # noqa: B905
+        return Value(build.apply("and", *pairs))
+
+    def _power(self, base: Value, exponent: Value, node: tree.Chain) -> Value:
+        same_unit([exponent, Value(build.ONE, Unit())], [node.operands[1]] * 2, "an exponent")
+        fixed = build.value_of(exponent.expr)
+        unit = base.unit**fixed if base.unit and fixed is not None else None
+        return combined(build.power(base.expr, exponent.expr), [base], unit)
+
+    def _same_label(self, node: tree.Chain, scope: Scope) -> Expr | None:
+        """`a == child` and `a != b` compare places on an axis."""
+        if len(node.operands) != 2:
+            return None
+        for one, other in (node.operands, node.operands[::-1]):
+            index = scope.bound.get(canonical(one.text)) if isinstance(one, tree.Name) else None
+            if index and not isinstance(other, tree.Number) and not _is_numbered(index):
+                places = map(equations.position, (index, scope.index(index.axis, other)))
+                return build.apply(node.operators[0], *places)
+        return None
+
+
+def _product_unit(values: list[Value], operators: tuple[str, ...]) -> Unit | None:
+    unit = Unit()
+    for operator, value in zip(("*", *operators), values, strict=True):
+        if value.unit is None:
+            return None
+        unit *= value.unit ** (1 if operator == "*" else -1)
+    return unit
+
+
+def _is_numbered(index: Index) -> bool:
+    return all(label.removeprefix("-").isdecimal() for label in index.axis.labels)
+
+
+def _label_as_number(index: Index, node: tree.Name) -> Expr:
+    if not _is_numbered(index):
+        message = f"`{node.text}` runs over labels of `{index.axis.name}`, which are not numbers"
+        raise error("E031", message, node.span, f"use it as an index, as in `x[{node.text}]`")
+    return Table(Data.of([int(label) for label in index.axis.labels]), (index,))

@@ -1,0 +1,199 @@
+"""A model's numbers: reading them, checking them, and setting new ones."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import replace
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+
+from epic.compiler.evaluation import evaluate
+from epic.compiler.graphs import components
+from epic.compiler.ir import build, equations, printing, rewrite
+from epic.compiler.ir.model import Assignment, Bound, Every, Model, Variable
+from epic.compiler.ir.nodes import Data, Expr, Floats, Ref, Table
+from epic.grammar.diagnostics import Diagnostic, EpicError, Span, listed
+
+# An initial value such as 1 - 0.9 - 0.1 is zero, though rounding may put it just below.
+_ROUNDING = 1e-14
+
+
+@lru_cache(maxsize=64)
+def parameter_values(model: Model) -> dict[str, Floats]:
+    """Of the parameters that have one."""
+    return {p.name: evaluate(p.value, {}, p.ref.indices) for p in model.parameters if p.value}
+
+
+@lru_cache(maxsize=64)
+def initial_expressions(model: Model) -> dict[str, Expr]:
+    """Each initial value in terms of parameters alone."""
+    start = build.number(model.start)
+    written = {s.name: rewrite.at_time(s.current or build.ZERO, start) for s in model.states}
+    uses = {name: rewrite.names(value, kind="state") for name, value in written.items()}
+    known: dict[str, Expr] = {}
+    for (name,) in components(uses):
+        known[name] = replaced(written[name], known, model)
+    return {name: known[name] for name in written}
+
+
+def initial_values(model: Model) -> dict[str, Floats]:
+    """Of the states whose initial value needs no missing parameter."""
+    values = parameter_values(model)
+    return {
+        name: evaluate(expr, values, model.variables[name].ref.indices)
+        for name, expr in initial_expressions(model).items()
+        if not missing(model, [expr])
+    }
+
+
+def replacer(definitions: Mapping[str, Expr], model: Model) -> rewrite.Rewriter:
+    """Replaces whole compartments or parameters by expressions over their own indices."""
+
+    def rule(node: Expr) -> Expr | None:
+        if not isinstance(node, Ref) or node.kind == "symbol" or node.name not in definitions:
+            return None
+        own = model.variables[node.name].ref.indices
+        return rewrite.reindex(definitions[node.name], dict(zip(own, node.indices, strict=True)))
+
+    return rewrite.rewriter(rule)
+
+
+def replaced(expr: Expr, definitions: Mapping[str, Expr], model: Model) -> Expr:
+    return replacer(definitions, model)(expr)
+
+
+def missing(model: Model, exprs: Iterable[Expr]) -> list[Variable]:
+    used = set(rewrite.names(*exprs, kind="parameter"))
+    return [p for p in model.parameters if p.value is None and p.name in used]
+
+
+def require_values(lacking: Sequence[Variable], purpose: str) -> None:
+    if lacking:
+        names = listed(f"`{parameter.name}`" for parameter in lacking)
+        message = f"{purpose} needs {'values' if lacking[1:] else 'a value'} for {names}"
+        hint = f"write `{lacking[0].name} = …` in the spec, or give `--set {lacking[0].name}=…`"
+        raise EpicError(Diagnostic("E023", message, lacking[0].span, hint))
+
+
+def with_settings(model: Model, settings: Sequence[Assignment]) -> Model:
+    """A setting that uses other parameters sees their new numbers, and its own old one."""
+    for setting in sorted(settings, key=lambda s: bool(s.value.uses)):
+        variable, value = model.variables[setting.target.name], setting.value
+        if variable.kind == "state" and value.uses:
+            own = {variable.name: variable.current or build.ZERO}
+            changed = _with_formula(variable, setting, replaced(value, own, model))
+        elif missing(model, [value]):
+            changed = replace(variable, value=None)
+        else:
+            fixed = {p.name: p.value for p in model.parameters if p.value}
+            changed = _with_constant(variable, setting, rewrite.without_names(replaced(value, fixed, model)))
+        model = _with_variable(model, replace(changed, value_span=setting.span))
+    _require_no_cycle(model, settings)
+    if faults := list(range_faults(model)):
+        raise EpicError(*faults)
+    return model
+
+
+def constant(values: Any, target: Ref) -> Expr:
+    """Numbers as an expression over a target's free indices."""
+    array = np.asarray(values, dtype=float)
+    return build.table(Table(Data.of(array), target.free), target.free) if array.ndim else build.number(float(array))
+
+
+def range_faults(model: Model, constants_only: bool = False) -> Iterator[Diagnostic]:
+    derived = [d.variable for d in model.definitions if d.variable]
+    for variable in (*model.parameters, *derived, *model.states):
+        expr = variable.current
+        if expr is None or (expr.uses and constants_only):
+            continue
+        if variable.kind == "state" and expr.uses:
+            expr = initial_expressions(model)[variable.name]
+        if not missing(model, [expr]):
+            numbers = evaluate(expr, parameter_values(model), variable.ref.indices)
+            slack = _ROUNDING if expr.uses and variable.kind == "state" else 0.0
+            yield from _out_of_range(variable, numbers, slack)
+    for event in () if constants_only else model.events:
+        if isinstance(event.trigger, Every) and not missing(model, [event.trigger.period]):
+            if not evaluate(event.trigger.period, parameter_values(model)) > 0:
+                yield Diagnostic("E013", "the period of an event must be positive", event.span)
+
+
+def range_text(variable: Variable) -> str:
+    return f"{_bound_text(variable.low)}..{_bound_text(variable.high)}"
+
+
+def outside_range(variable: Variable, numbers: Any, slack: float = 0.0) -> Any:
+    low, high = float(variable.low) - slack, float(variable.high) + slack
+    return ~(np.isfinite(numbers) & (numbers >= low) & (numbers <= high))
+
+
+def require_in_range(variable: Variable, numbers: Any) -> None:
+    """For numbers that come from a caller, and may have more dimensions than the variable."""
+    if faults := list(_out_of_range(replace(variable, value_span=None, span=None), np.asarray(numbers), 0.0)):
+        raise EpicError(*faults)
+
+
+def _out_of_range(variable: Variable, numbers: Floats, slack: float) -> Iterator[Diagnostic]:
+    for place in np.flatnonzero(outside_range(variable, numbers, slack))[:1]:
+        name, value = variable.element_names()[place % variable.size], numbers.flat[place]
+        span = variable.value_span or variable.span
+        if not math.isfinite(value):
+            hint = "look for a division by zero, an overflow, or a root of a negative number"
+            yield Diagnostic("E018", f"`{name}` has no finite value", span, hint)
+            continue
+        hint = None
+        if (variable.low, variable.high) == (0, math.inf):
+            hint = f"to allow negative values, declare `{variable.name}` with `in -inf..inf`"
+        yield Diagnostic("E013", f"`{name}` is {value:.10g}, outside its range {range_text(variable)}", span, hint)
+
+
+def _bound_text(bound: Bound) -> str:
+    return str(bound) if isinstance(bound, float) else printing.number_text(bound)
+
+
+def _with_formula(variable: Variable, setting: Assignment, value: Expr) -> Variable:
+    target, whole = setting.target, variable.ref
+    mask, placed = (equations.onto(whole, target, target.free, x) for x in (build.ONE, value))
+    merged = build.choose(build.apply("==", mask, build.ONE), placed, variable.current or build.ZERO)
+    return replace(variable, value=merged, given=None)
+
+
+def _with_constant(variable: Variable, setting: Assignment, value: Expr) -> Variable:
+    target = setting.target
+    is_whole = len(target.free) == len(target.indices)
+    if is_whole and not variable.is_derived:
+        return _with_formula(variable, setting, value)
+    if variable.value is None:
+        message = f"`{variable.name}` has no value, so one element of it cannot be set"
+        raise EpicError(Diagnostic("E023", message, setting.span, "give the whole array a value"))
+    if variable.is_derived:
+        numbers = variable.given.array if variable.given else np.full(variable.shape, np.nan)
+    else:
+        numbers = evaluate(variable.value, {}, variable.ref.indices)
+    placed = [equations.onto(variable.ref, target, target.free, x) for x in (build.ONE, value)]
+    mask, new = (evaluate(x, {}, variable.ref.indices) for x in placed)
+    require_in_range(variable, np.where(mask == 1, new, float(np.clip(0.0, float(variable.low), float(variable.high)))))
+    merged = np.where(mask == 1, new, numbers)
+    if variable.is_derived:
+        return replace(variable, given=Data.of(merged))
+    return replace(variable, value=constant(merged, variable.ref))
+
+
+def _with_variable(model: Model, changed: Variable) -> Model:
+    states, parameters = (
+        tuple(changed if old.name == changed.name else old for old in variables)
+        for variables in (model.states, model.parameters)
+    )
+    return replace(model, states=states, parameters=parameters)
+
+
+def _require_no_cycle(model: Model, settings: Sequence[Assignment]) -> None:
+    uses = {s.name: rewrite.names(s.value or build.ZERO, kind="state") for s in model.states}
+    for group in components(uses):
+        if group[1:]:
+            span: Span | None = next((s.span for s in settings if s.target.name in group), None)
+            message = f"the initial values of {listed(group)} are defined in terms of each other"
+            raise EpicError(Diagnostic("E012", message, span))

@@ -1,0 +1,39 @@
+"""What a run is told, and what it reports. Both travel as one vector, to keep calls cheap."""
+
+from __future__ import annotations
+
+from enum import IntEnum
+from typing import Any, NamedTuple
+
+METHOD_NAMES = ("auto", "tsit5", "dopri5", "dopri8", "kvaerno5", "rk4")
+TOLERANCE = 1e-8
+SMALLEST = 1e-290
+"""Below this, a compartment is no longer followed to relative accuracy."""
+
+
+class Status(IntEnum):
+    RUNNING = 0
+    DONE = 1
+    TOO_MANY_STEPS = 2
+    STALLED = 3
+    ENDLESS_EVENT = 4
+    ENDLESS_SWITCH = 5
+
+
+class Controls(NamedTuple):
+    start: Any
+    tolerance: Any
+    most_steps: Any
+    step: Any
+    """Of a method with fixed steps."""
+    floor: Any
+    """The share of its own peak below which a compartment's error is judged absolutely."""
+
+
+class Report(NamedTuple):
+    status: Any
+    t: Any
+    step: Any
+    steps: Any
+    culprit: Any
+    """The state with the largest error, or the event that fired last."""
