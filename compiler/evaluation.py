@@ -42,7 +42,9 @@ def evaluator(
 
     def run(values: Values, t: Any = 0.0) -> list[Any]:
         with np.errstate(all="ignore"):
-            return [array_module.asarray(x) for x in compiled(values, array_module.asarray(t, float))]
+            return [
+                array_module.asarray(x) for x in compiled(values, array_module.asarray(t, float))
+            ]
 
     return run
 

@@ -18,7 +18,7 @@ from epic.compiler.ir.nodes import Data, Expr, Floats, Ref, Table
 from epic.grammar.diagnostics import Diagnostic, EpicError, Span, listed
 
 # An initial value such as 1 - 0.9 - 0.1 is zero, though rounding may put it just below.
-_ROUNDING = 1e-14
+ROUNDING = 1e-14
 
 
 @lru_cache(maxsize=64)
@@ -32,11 +32,19 @@ def initial_expressions(model: Model) -> dict[str, Expr]:
     """Each initial value in terms of parameters alone."""
     start = build.number(model.start)
     written = {s.name: rewrite.at_time(s.current or build.ZERO, start) for s in model.states}
-    uses = {name: rewrite.names(value, kind="state") for name, value in written.items()}
     known: dict[str, Expr] = {}
-    for (name,) in components(uses):
+    for name in initial_order(model):
         known[name] = replaced(written[name], known, model)
     return {name: known[name] for name in written}
+
+
+def initial_order(model: Model) -> list[str]:
+    """The states, each after those whose initial values its own uses."""
+    return [name for group in components(initial_uses(model)) for name in group]
+
+
+def initial_uses(model: Model) -> dict[str, list[str]]:
+    return {s.name: rewrite.names(s.value or build.ZERO, kind="state") for s in model.states}
 
 
 def initial_values(model: Model) -> dict[str, Floats]:
@@ -89,8 +97,10 @@ def with_settings(model: Model, settings: Sequence[Assignment]) -> Model:
             changed = replace(variable, value=None)
         else:
             fixed = {p.name: p.value for p in model.parameters if p.value}
-            changed = _with_constant(variable, setting, rewrite.without_names(replaced(value, fixed, model)))
-        model = _with_variable(model, replace(changed, value_span=setting.span))
+            changed = _with_constant(
+                variable, setting, rewrite.without_names(replaced(value, fixed, model))
+            )
+        model = with_variable(model, replace(changed, value_span=setting.span))
     _require_no_cycle(model, settings)
     if faults := list(range_faults(model)):
         raise EpicError(*faults)
@@ -100,7 +110,11 @@ def with_settings(model: Model, settings: Sequence[Assignment]) -> Model:
 def constant(values: Any, target: Ref) -> Expr:
     """Numbers as an expression over a target's free indices."""
     array = np.asarray(values, dtype=float)
-    return build.table(Table(Data.of(array), target.free), target.free) if array.ndim else build.number(float(array))
+    return (
+        build.table(Table(Data.of(array), target.free), target.free)
+        if array.ndim
+        else build.number(float(array))
+    )
 
 
 def range_faults(model: Model, constants_only: bool = False) -> Iterator[Diagnostic]:
@@ -113,7 +127,7 @@ def range_faults(model: Model, constants_only: bool = False) -> Iterator[Diagnos
             expr = initial_expressions(model)[variable.name]
         if not missing(model, [expr]):
             numbers = evaluate(expr, parameter_values(model), variable.ref.indices)
-            slack = _ROUNDING if expr.uses and variable.kind == "state" else 0.0
+            slack = ROUNDING if expr.uses and variable.kind == "state" else 0.0
             yield from _out_of_range(variable, numbers, slack)
     for event in () if constants_only else model.events:
         if isinstance(event.trigger, Every) and not missing(model, [event.trigger.period]):
@@ -132,7 +146,9 @@ def outside_range(variable: Variable, numbers: Any, slack: float = 0.0) -> Any:
 
 def require_in_range(variable: Variable, numbers: Any) -> None:
     """For numbers that come from a caller, and may have more dimensions than the variable."""
-    if faults := list(_out_of_range(replace(variable, value_span=None, span=None), np.asarray(numbers), 0.0)):
+    if faults := list(
+        _out_of_range(replace(variable, value_span=None, span=None), np.asarray(numbers), 0.0)
+    ):
         raise EpicError(*faults)
 
 
@@ -147,7 +163,12 @@ def _out_of_range(variable: Variable, numbers: Floats, slack: float) -> Iterator
         hint = None
         if (variable.low, variable.high) == (0, math.inf):
             hint = f"to allow negative values, declare `{variable.name}` with `in -inf..inf`"
-        yield Diagnostic("E013", f"`{name}` is {value:.10g}, outside its range {range_text(variable)}", span, hint)
+        yield Diagnostic(
+            "E013",
+            f"`{name}` is {value:.10g}, outside its range {range_text(variable)}",
+            span,
+            hint,
+        )
 
 
 def _bound_text(bound: Bound) -> str:
@@ -155,9 +176,9 @@ def _bound_text(bound: Bound) -> str:
 
 
 def _with_formula(variable: Variable, setting: Assignment, value: Expr) -> Variable:
-    target, whole = setting.target, variable.ref
-    mask, placed = (equations.onto(whole, target, target.free, x) for x in (build.ONE, value))
-    merged = build.choose(build.apply("==", mask, build.ONE), placed, variable.current or build.ZERO)
+    merged = equations.assigned(
+        variable.ref, replace(setting, value=value), variable.current or build.ZERO
+    )
     return replace(variable, value=merged, given=None)
 
 
@@ -175,14 +196,17 @@ def _with_constant(variable: Variable, setting: Assignment, value: Expr) -> Vari
         numbers = evaluate(variable.value, {}, variable.ref.indices)
     placed = [equations.onto(variable.ref, target, target.free, x) for x in (build.ONE, value)]
     mask, new = (evaluate(x, {}, variable.ref.indices) for x in placed)
-    require_in_range(variable, np.where(mask == 1, new, float(np.clip(0.0, float(variable.low), float(variable.high)))))
+    require_in_range(
+        variable,
+        np.where(mask == 1, new, float(np.clip(0.0, float(variable.low), float(variable.high)))),
+    )
     merged = np.where(mask == 1, new, numbers)
     if variable.is_derived:
         return replace(variable, given=Data.of(merged))
     return replace(variable, value=constant(merged, variable.ref))
 
 
-def _with_variable(model: Model, changed: Variable) -> Model:
+def with_variable(model: Model, changed: Variable) -> Model:
     states, parameters = (
         tuple(changed if old.name == changed.name else old for old in variables)
         for variables in (model.states, model.parameters)
@@ -191,8 +215,7 @@ def _with_variable(model: Model, changed: Variable) -> Model:
 
 
 def _require_no_cycle(model: Model, settings: Sequence[Assignment]) -> None:
-    uses = {s.name: rewrite.names(s.value or build.ZERO, kind="state") for s in model.states}
-    for group in components(uses):
+    for group in components(initial_uses(model)):
         if group[1:]:
             span: Span | None = next((s.span for s in settings if s.target.name in group), None)
             message = f"the initial values of {listed(group)} are defined in terms of each other"

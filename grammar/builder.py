@@ -59,7 +59,7 @@ class Builder:
     def _same(self, span: Span, node: tree.Node) -> tree.Node:
         return node
 
-    _query = _name = _number = _string = _unnamed_flow = _bare_claim = _same
+    _query = _setting = _name = _number = _string = _unnamed_flow = _bare_claim = _same
 
     def _group(self, span: Span, node: tree.Node) -> tree.Node:
         return replace(node, span=span)

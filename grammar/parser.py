@@ -50,9 +50,9 @@ def parse(source: Source) -> tree.Spec:
     return tree.Spec(source, statements, (*errors, *builder.errors), frozenset(skipped))
 
 
-def parse_expression(source: Source) -> tree.Node:
-    """One expression, as given on the command line."""
-    parsed = _feed(source, _tokens(source), "query")
+def parse_fragment(source: Source, rule: str) -> tree.Node:
+    """A `query` or a `setting`, as given on the command line."""
+    parsed = _feed(source, _tokens(source), rule)
     if isinstance(parsed, _Stuck):
         raise EpicError(parsed.diagnostic)
     node: tree.Node = Builder(source).build(parsed)
@@ -66,7 +66,7 @@ def _lark() -> Lark:
     # A stray character must reach the parser as a token, though no rule uses it.
     return Lark(
         grammar + "\nstray: STRAY\n", parser="lalr", lexer="basic",
-        start=["spec", "query", "stray"], propagate_positions=True, maybe_placeholders=True,
+        start=["spec", "query", "setting", "stray"], propagate_positions=True, maybe_placeholders=True,
         cache=str(folder / "parser") if folder else False,
     )  # fmt: skip
 

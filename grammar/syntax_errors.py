@@ -17,7 +17,7 @@ _BLOCKS = [
 ]  # fmt: skip
 _OPERAND_ENDS = {"NAME", "NUMBER", "RPAR", "RSQB", "SUPERSCRIPT"}
 _STRAY_HINTS = {
-    '"': "close the string with `\"` on the same line",
+    '"': 'close the string with `"` on the same line',
     "“": "close the string with `”` on the same line",
     "%": "write a share as a fraction of 1, such as `0.05`; the remainder is `mod(a, b)`",
     "&": "write `and`",
@@ -35,14 +35,18 @@ _SHOWN = {
 }  # fmt: skip
 
 
-def unexpected(source: Source, tokens: list[Token], at: int, allowed: Collection[str]) -> Diagnostic:
+def unexpected(
+    source: Source, tokens: list[Token], at: int, allowed: Collection[str]
+) -> Diagnostic:
     token = tokens[at]
     span = span_of(source, token)
     before = tokens[at - 1] if at else Token("_END", "\n")
     if comma := _decimal_comma(source, tokens, at):
         return comma
     if token.type == "UNCLOSED":
-        return Diagnostic("E003", f"this `{token}` is never closed", span, "add its closing bracket")
+        return Diagnostic(
+            "E003", f"this `{token}` is never closed", span, "add its closing bracket"
+        )
     if token.type == "STRAY":
         return _stray(source, token)
     if token in RESERVED and "NAME" in allowed and before.type in ("_END", "LBRACE", "COMMA"):
@@ -61,7 +65,9 @@ def unexpected(source: Source, tokens: list[Token], at: int, allowed: Collection
         return Diagnostic("E004", message, span_of(source, before).to(span), hint)
     if token.type == "LBRACE" and before in _BLOCKS:
         message = f"`{before}` starts inside another block"
-        return Diagnostic("E003", message, span_of(source, before), "close the block above with `}`")
+        return Diagnostic(
+            "E003", message, span_of(source, before), "close the block above with `}`"
+        )
     return Diagnostic("E003", f"unexpected {_describe(token)}", span, _hint(token, before, allowed))
 
 

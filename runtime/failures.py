@@ -37,7 +37,9 @@ def no_derivative(what: str, hint: str) -> EpicError:
     return error("E074", f"a run has no derivative {what}", None, hint)
 
 
-def explain(model: Model, program: Program, method: str, inputs: Floats, report: Report, state: Floats) -> Diagnostic:
+def explain(
+    model: Model, program: Program, method: str, inputs: Floats, report: Report, state: Floats
+) -> Diagnostic:
     when = f"t ≈ {report.t:.6g}"
     if report.status == Status.ENDLESS_EVENT:
         event = model.events[int(report.culprit)]
@@ -47,25 +49,48 @@ def explain(model: Model, program: Program, method: str, inputs: Floats, report:
     if report.status == Status.ENDLESS_SWITCH:
         held = sorted(find_switches(model).held, key=lambda switch: not switch.watched)
         name = f"a condition such as `{printing.text(held[0].node)}`" if held else "a condition"
-        hint = "use a smooth rate or `min`, or two `when` events with different levels for on and off"
-        return Diagnostic("E072", f"{name} switches back and forth without end, at {when}", None, hint)
+        hint = (
+            "use a smooth rate or `min`, or two `when` events with different levels for on and off"
+        )
+        return Diagnostic(
+            "E072", f"{name} switches back and forth without end, at {when}", None, hint
+        )
     numbers = program.inputs.split(inputs) | program.state.split(state)
-    culprit = _state_name(model, int(np.argmax(~np.isfinite(state)) if not np.isfinite(state).all() else report.culprit))
-    span = model.variables[culprit.partition("[")[0]].span if culprit.partition("[")[0] in model.variables else None
+    culprit = _state_name(
+        model,
+        int(np.argmax(~np.isfinite(state)) if not np.isfinite(state).all() else report.culprit),
+    )
+    span = (
+        model.variables[culprit.partition("[")[0]].span
+        if culprit.partition("[")[0] in model.variables
+        else None
+    )
     if method == "rk4":
         message = f"the fixed-step run overflows or takes too many steps, in `{culprit}` at {when}"
-        return Diagnostic("E070", message, span, "change `--step`, or let `--method auto` choose the steps")
+        return Diagnostic(
+            "E070", message, span, "change `--step`, or let `--method auto` choose the steps"
+        )
     start = np.abs(np.asarray(program.begin(inputs)[0])).max()
     largest = int(np.argmax(np.abs(state)))
     if np.isfinite(state).all() and abs(state[largest]) > _HUGE * max(start, 1.0):
         name = _state_name(model, largest)
         hint = "look for a wrong sign, or a missing division by the population"
-        return Diagnostic("E070", f"`{name}` grows without bound at {when}", span if name == culprit else None, hint)
+        return Diagnostic(
+            "E070",
+            f"`{name}` grows without bound at {when}",
+            span if name == culprit else None,
+            hint,
+        )
     if fault := _undefined_flow(model, numbers, report.t, when):
         return fault
     if report.status == Status.TOO_MANY_STEPS:
         hint = "shorten the span, or check the rates that act on it for a wrong power of ten"
-        return Diagnostic("E071", f"`{culprit}` needs more than {report.steps:,.0f} steps to pass {when}", span, hint)
+        return Diagnostic(
+            "E071",
+            f"`{culprit}` needs more than {report.steps:,.0f} steps to pass {when}",
+            span,
+            hint,
+        )
     hint = "its rate of change is infinite or undefined there: look for a division by zero, or a root or logarithm of a negative number"
     return Diagnostic("E070", f"the run cannot follow `{culprit}` past {when}", span, hint)
 
@@ -83,12 +108,21 @@ def doubts(model: Model, times: Floats, rows: Floats) -> Iterator[Diagnostic]:
         if state.low == 0 and negative.any():
             row, element = np.argwhere(negative)[0]
             message = f"`{state.element_names()[element]}` turns negative at t ≈ {_crossing(times, values[:, element], row):.6g}"
-            yield Diagnostic("W010", message, state.span, "something goes on leaving it when it is empty")
+            yield Diagnostic(
+                "W010", message, state.span, "something goes on leaving it when it is empty"
+            )
         was_present = np.maximum.accumulate(values, axis=0) > 1e10 * _LOST
-        was_lost = np.logical_or.accumulate(was_present & (values != 0) & (np.abs(values) < _LOST), axis=0)
+        was_lost = np.logical_or.accumulate(
+            was_present & (values != 0) & (np.abs(values) < _LOST), axis=0
+        )
         if (was_lost & (np.abs(values) > 1e10 * _LOST)).any() and not model.events:
             message = f"`{state.name}` falls below {_LOST:.0e} and then grows again"
-            yield Diagnostic("W011", message, state.span, "numbers that small cannot be followed, so the time of its return is not reliable")
+            yield Diagnostic(
+                "W011",
+                message,
+                state.span,
+                "numbers that small cannot be followed, so the time of its return is not reliable",
+            )
 
 
 def _crossing(times: Floats, values: Floats, row: Any) -> float:
@@ -99,14 +133,23 @@ def _crossing(times: Floats, values: Floats, row: Any) -> float:
 
 
 def _state_name(model: Model, position: int) -> str:
-    assigned = [name for parameter in model.assigned_parameters for name in parameter.element_names()]
+    assigned = [
+        name for parameter in model.assigned_parameters for name in parameter.element_names()
+    ]
     return [*model.state_names, *assigned][position]
 
 
-def _undefined_flow(model: Model, numbers: dict[str, Any], t: float, when: str) -> Diagnostic | None:
+def _undefined_flow(
+    model: Model, numbers: dict[str, Any], t: float, when: str
+) -> Diagnostic | None:
     fluxes = evaluator([flow.flux for flow in model.flows], variables=model.variables)(numbers, t)
     for flow, flux in zip(model.flows, fluxes, strict=True):
         if not np.isfinite(flux).all():
             hint = "look for a division by zero, or a root or logarithm of a negative number"
-            return Diagnostic("E018", f"the flow {printing.flow_label(flow)} has no finite value at {when}", flow.span, hint)
+            return Diagnostic(
+                "E018",
+                f"the flow {printing.flow_label(flow)} has no finite value at {when}",
+                flow.span,
+                hint,
+            )
     return None

@@ -25,7 +25,9 @@ class _ClassicalRungeKutta(diffrax.AbstractERK):
         b_error=np.zeros(5),
         c=np.array([0.5, 0.5, 1.0, 1.0]),
     )
-    interpolation_cls: ClassVar[Callable[..., Any]] = diffrax.ThirdOrderHermitePolynomialInterpolation.from_k
+    interpolation_cls: ClassVar[Callable[..., Any]] = (
+        diffrax.ThirdOrderHermitePolynomialInterpolation.from_k
+    )
 
     def order(self, terms: Any) -> int:
         return 4
@@ -51,7 +53,9 @@ class Method:
         """What one step hands to the next."""
         return self.solver.init(_term(rate), t, t + 1, state, None)
 
-    def step(self, rate: Rate, t0: Any, t1: Any, state: Tree, memory: Any, jumped: Any, sizes: Tree) -> Step:
+    def step(
+        self, rate: Rate, t0: Any, t1: Any, state: Tree, memory: Any, jumped: Any, sizes: Tree
+    ) -> Step:
         if not self.is_implicit:
             return self._step(rate, t0, t1, state, memory, jumped)
 
@@ -62,12 +66,18 @@ class Method:
         def grown(tree: Tree) -> Tree:
             return jax.tree.map(jnp.multiply, tree, sizes)
 
-        step = self._step(lambda t, u: shrunk(rate(t, grown(u))), t0, t1, shrunk(state), memory, True)
+        step = self._step(
+            lambda t, u: shrunk(rate(t, grown(u))), t0, t1, shrunk(state), memory, True
+        )
         return Step(grown(step.state), grown(step.error), lambda t: grown(step.at(t)), step.memory)
 
     def _step(self, rate: Rate, t0: Any, t1: Any, state: Tree, memory: Any, jumped: Any) -> Step:
-        after, error, dense, memory, _ = self.solver.step(_term(rate), t0, t1, state, None, memory, jumped)
-        return Step(after, error, self.solver.interpolation_cls(t0=t0, t1=t1, **dense).evaluate, memory)
+        after, error, dense, memory, _ = self.solver.step(
+            _term(rate), t0, t1, state, None, memory, jumped
+        )
+        return Step(
+            after, error, self.solver.interpolation_cls(t0=t0, t1=t1, **dense).evaluate, memory
+        )
 
 
 def _term(rate: Rate) -> Any:

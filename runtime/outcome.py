@@ -5,8 +5,6 @@ from __future__ import annotations
 from enum import IntEnum
 from typing import Any, NamedTuple
 
-METHOD_NAMES = ("auto", "tsit5", "dopri5", "dopri8", "kvaerno5", "rk4")
-TOLERANCE = 1e-8
 SMALLEST = 1e-290
 """Below this, a compartment is no longer followed to relative accuracy."""
 

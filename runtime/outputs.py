@@ -19,7 +19,13 @@ from epic.compiler.values import replacer
 _LEVEL = build.number(1e-8)
 
 
-def along_rows(model: Model, exprs: Sequence[Expr], numbers: Mapping[str, Any], times: Any, array_module: Any = np) -> list[Any]:
+def along_rows(
+    model: Model,
+    exprs: Sequence[Expr],
+    numbers: Mapping[str, Any],
+    times: Any,
+    array_module: Any = np,
+) -> list[Any]:
     """`numbers` has a leading axis of rows on the states, on assigned parameters, and on `Rt`."""
     varying = frozenset(parameter.name for parameter in model.assigned_parameters)
     ranges = tuple((v.name, v.low, v.high) for v in model.variables.values())
@@ -44,13 +50,20 @@ def with_peak(model: Model, curve: Expr) -> tuple[Model, Expr, Expr]:
     around = [
         step
         for event in model.events
-        for step in (replace(event, assignments=event.assignments + later), replace(event, name=None, moves=(), assignments=later))
+        for step in (
+            replace(event, assignments=event.assignments + later),
+            replace(event, name=None, moves=(), assignments=later),
+        )
     ]
     events = (start, *around, Event(None, falls, (), later))
     tracked = replace(model, parameters=(*model.parameters, height, time), events=events)
     margin = build.mul(_LEVEL, build.apply("abs", height.ref))
     ends_highest = build.apply(">", curve, build.sub(height.ref, margin))
-    return tracked, build.choose(is_higher, curve, height.ref), build.choose(ends_highest, build.TIME, time.ref)
+    return (
+        tracked,
+        build.choose(is_higher, curve, height.ref),
+        build.choose(ends_highest, build.TIME, time.ref),
+    )
 
 
 def time_derivative(model: Model, expr: Expr) -> Expr:
@@ -60,7 +73,9 @@ def time_derivative(model: Model, expr: Expr) -> Expr:
 
 
 @lru_cache(maxsize=128)
-def _compiled(exprs: tuple[Expr, ...], count: int, varying: frozenset[str], ranges: Any, array_module: Any) -> Evaluator:
+def _compiled(
+    exprs: tuple[Expr, ...], count: int, varying: frozenset[str], ranges: Any, array_module: Any
+) -> Evaluator:
     row = Index(Axis("(row)", ("",) * count), "(row)")
 
     def rule(node: Expr) -> Expr | None:
@@ -70,6 +85,8 @@ def _compiled(exprs: tuple[Expr, ...], count: int, varying: frozenset[str], rang
             return Ref(node.kind, node.name, (row, *node.indices))
         return None
 
-    variables = {name: Variable("parameter", name, low=low, high=high) for name, low, high in ranges}
+    variables = {
+        name: Variable("parameter", name, low=low, high=high) for name, low, high in ranges
+    }
     by_row = list(map(rewrite.rewriter(rule), exprs))
     return evaluator(by_row, [(row, *expr.free) for expr in exprs], variables, array_module)

@@ -19,7 +19,8 @@ from epic.compiler.ir.nodes import Floats
 from epic.grammar.diagnostics import Diagnostic, EpicError
 from epic.runtime import failures
 from epic.runtime.methods import METHODS
-from epic.runtime.outcome import TOLERANCE, Controls, Report, Status
+from epic.runtime.options import Options
+from epic.runtime.outcome import Controls, Report, Status
 from epic.runtime.program import Program, program_of
 from epic.runtime.stepping import Run, integrate
 
@@ -32,13 +33,6 @@ _MOST_STATES_FOR_IMPLICIT = 600
 # A step this large against the fastest time scale is held back by that scale.
 _STIFF = 0.2
 _LOOSE_FLOOR = 1e-6
-
-
-@dataclass(frozen=True)
-class Options:
-    method: str = "auto"
-    step: float = 0.0
-    tolerance: float = TOLERANCE
 
 
 @dataclass(frozen=True)
@@ -57,7 +51,9 @@ class Solution:
     warnings: tuple[Diagnostic, ...] = ()
 
 
-def solve(model: Model, inputs: Floats, times: Floats, options: Options, wrt: Any = None) -> Solution:
+def solve(
+    model: Model, inputs: Floats, times: Floats, options: Options, wrt: Any = None
+) -> Solution:
     """With concrete numbers. `wrt` lists the positions of the inputs to differentiate by."""
     program = program_of(model)
     plan = _first_plan(model, program, options)
@@ -74,7 +70,9 @@ def solve(model: Model, inputs: Floats, times: Floats, options: Options, wrt: An
     return Solution(run.rows, plan, jacobian, warnings)
 
 
-def run_plan(program: Program, plan: Plan, inputs: Any, times: Any, wrt: Any = None) -> tuple[Any, Run]:
+def run_plan(
+    program: Program, plan: Plan, inputs: Any, times: Any, wrt: Any = None
+) -> tuple[Any, Run]:
     """One attempt, which may be traced. Its report says whether it reached the end."""
     controls = np.array(plan.controls, float)
     if wrt is None:
@@ -83,7 +81,9 @@ def run_plan(program: Program, plan: Plan, inputs: Any, times: Any, wrt: Any = N
     return result
 
 
-def solve_traced(model: Model, inputs: Floats, varied: Any, wrt: Any, times: Any, options: Options) -> Array:
+def solve_traced(
+    model: Model, inputs: Floats, varied: Any, wrt: Any, times: Any, options: Options
+) -> Array:
     """The rows for `inputs` with `varied` at the positions `wrt`, under any JAX transformation.
 
     The derivative is the forward-mode Jacobian times the tangent, which serves reverse mode too.
@@ -95,7 +95,9 @@ def solve_traced(model: Model, inputs: Floats, varied: Any, wrt: Any, times: Any
         if not (is_traced(every) or is_traced(times)):
             solution = solve(model, np.asarray(every), np.asarray(times), options, wrt_or_none)
             return solution.rows, solution.jacobian
-        jacobian, run = run_plan(program, _plan_ahead(model, inputs, times, options), every, times, wrt_or_none)
+        jacobian, run = run_plan(
+            program, _plan_ahead(model, inputs, times, options), every, times, wrt_or_none
+        )
         message = "the run failed; repeat it outside jit or vmap to learn where and why"
         failed = run.report[0] != Status.DONE
         result: tuple[Any, Any] = equinox.error_if((run.rows, jacobian), failed, message)
@@ -128,7 +130,9 @@ def _only_first_order(value: Any) -> Any:
 
 @_only_first_order.defjvp
 def _(primals: Any, tangents: Any) -> Any:
-    raise failures.no_derivative("of second order across switches or events", "take differences of gradients")
+    raise failures.no_derivative(
+        "of second order across switches or events", "take differences of gradients"
+    )
 
 
 @lru_cache(maxsize=128)
@@ -146,7 +150,9 @@ def _differentiated(program: Program, method: str) -> Callable[..., Any]:
         nudge = jnp.zeros_like(inputs).at[wrt].set(weights * sizes)
 
         def rows(varied: Array) -> tuple[Array, Run]:
-            result = integrate(program, METHODS[method], inputs.at[wrt].set(varied), times, controls, nudge)
+            result = integrate(
+                program, METHODS[method], inputs.at[wrt].set(varied), times, controls, nudge
+            )
             return result.rows, result
 
         return jax.jacfwd(rows, has_aux=True)(varied)
@@ -160,14 +166,24 @@ def _first_plan(model: Model, program: Program, options: Options) -> Plan:
     return Plan(method, Controls(float(model.start), options.tolerance, most, options.step, 0.0))
 
 
-def _next_plan(program: Program, plan: Plan, options: Options, inputs: Floats, report: Report, state: Floats) -> Plan | None:
+def _next_plan(
+    program: Program, plan: Plan, options: Options, inputs: Floats, report: Report, state: Floats
+) -> Plan | None:
     if report.status != Status.TOO_MANY_STEPS or METHODS[plan.method].is_fixed:
         return None
-    can_switch = options.method == "auto" and plan.method == "tsit5" and len(state) <= _MOST_STATES_FOR_IMPLICIT
+    can_switch = (
+        options.method == "auto"
+        and plan.method == "tsit5"
+        and len(state) <= _MOST_STATES_FOR_IMPLICIT
+    )
     method = "kvaerno5" if can_switch and _is_stiff(program, inputs, report, state) else plan.method
     if method != plan.method or plan.controls.most_steps == _TRIAL_STEPS:
         return Plan(method, plan.controls._replace(most_steps=_most_steps(program, method)))
-    return None if plan.controls.floor else replace(plan, controls=plan.controls._replace(floor=_LOOSE_FLOOR))
+    return (
+        None
+        if plan.controls.floor
+        else replace(plan, controls=plan.controls._replace(floor=_LOOSE_FLOOR))
+    )
 
 
 def _plan_ahead(model: Model, inputs: Floats, times: Any, options: Options) -> Plan:
@@ -175,10 +191,16 @@ def _plan_ahead(model: Model, inputs: Floats, times: Any, options: Options) -> P
     program = program_of(model)
     plan = _first_plan(model, program, options)
     if options.method == "auto":
-        trial = np.linspace(float(model.start), float(model.end), len(times)) if is_traced(times) else np.asarray(times)
+        trial = (
+            np.linspace(float(model.start), float(model.end), len(times))
+            if is_traced(times)
+            else np.asarray(times)
+        )
         with suppress(EpicError), jax.core.eval_context():
             plan = solve(model, inputs, trial, options).plan
-    return replace(plan, controls=plan.controls._replace(most_steps=_most_steps(program, plan.method)))
+    return replace(
+        plan, controls=plan.controls._replace(most_steps=_most_steps(program, plan.method))
+    )
 
 
 def _most_steps(program: Program, method: str) -> int:

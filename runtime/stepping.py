@@ -46,7 +46,12 @@ class _Carry(NamedTuple):
 
 
 def integrate(
-    program: Program, method: Method, inputs: Array, times: Array, controls: Array, nudge: Array | None = None
+    program: Program,
+    method: Method,
+    inputs: Array,
+    times: Array,
+    controls: Array,
+    nudge: Array | None = None,
 ) -> Run:
     """The state at each of `times`.
 
@@ -82,16 +87,26 @@ class _Loop:
         rate = self._rate(discrete)
         state, change = lax.stop_gradient((states[0], rate(t, states)[0]))
         first = _Carry(
-            t, accuracy.first_step(state, change, self._span), states, self.method.memory(rate, t, states),
-            jnp.abs(state), discrete, zero, jnp.zeros((len(self.times), len(state))), zero,
-            self._status(t, discrete, zero, ~jnp.all(jnp.isfinite(state))), zero,
+            t,
+            accuracy.first_step(state, change, self._span),
+            states,
+            self.method.memory(rate, t, states),
+            jnp.abs(state),
+            discrete,
+            zero,
+            jnp.zeros((len(self.times), len(state))),
+            zero,
+            self._status(t, discrete, zero, ~jnp.all(jnp.isfinite(state))),
+            zero,
         )
         last = lax.while_loop(lambda carry: carry.status == Status.RUNNING, self._advance, first)
         state, place = last.states[0], jnp.arange(len(self.times))[:, None]
         repeated = jnp.where(self.program.restarts & (place > last.row), 0.0, state)
         culprit = last.culprit
         if last.discrete is not None:
-            culprit = jnp.where(last.status == Status.ENDLESS_EVENT, last.discrete.last_event, culprit)
+            culprit = jnp.where(
+                last.status == Status.ENDLESS_EVENT, last.discrete.last_event, culprit
+            )
         report = jnp.array(Report(last.status, last.t, last.step, last.steps, culprit))
         rows = jnp.where(place >= last.row, repeated, last.rows)
         return Run(rows, lax.stop_gradient(jnp.concatenate([report, state])))
@@ -108,7 +123,9 @@ class _Loop:
             if self.p_nudge is None:
                 return (change,)
             at = lax.stop_gradient((states[0], p))
-            nudged = jax.jvp(lambda z, q: self.program.rate(t, z, q, mode), at, (states[1], self.p_nudge))
+            nudged = jax.jvp(
+                lambda z, q: self.program.rate(t, z, q, mode), at, (states[1], self.p_nudge)
+            )
             return change, nudged[1]
 
         return rate
@@ -121,25 +138,44 @@ class _Loop:
         floors = accuracy.floors(carry.peaks, self.program.signed, is_stalling, self.controls)
         jumped = False if discrete is None else t == discrete.last_stop
         sizes = _sizes(carry.states, carry.states, floors)
-        step = self.method.step(self._rate(discrete), t, goal, carry.states, carry.memory, jumped, sizes)
+        step = self.method.step(
+            self._rate(discrete), t, goal, carry.states, carry.memory, jumped, sizes
+        )
         errors, sizes = lax.stop_gradient(step.error), _sizes(carry.states, step.state, floors)
-        ratios = jnp.max(jnp.stack([accuracy.error_ratios(e, s, self.controls) for e, s in zip(errors, sizes, strict=True)]), axis=0)
+        ratios = jnp.max(
+            jnp.stack(
+                [
+                    accuracy.error_ratios(e, s, self.controls)
+                    for e, s in zip(errors, sizes, strict=True)
+                ]
+            ),
+            axis=0,
+        )
         ratio = jnp.max(ratios)
         length = accuracy.next_step(goal - t, ratio, self.method.error_order)
         is_accepted = ratio <= 1
         length = jnp.where(is_accepted & (goal == stop), jnp.maximum(length, carry.step), length)
         size = lax.stop_gradient(jnp.abs(step.state[0]))
         moved = carry._replace(
-            t=goal, states=step.state, memory=step.memory,
-            peaks=accuracy.next_peaks(carry.peaks, size, errors[0], self.controls), rows=None,
+            t=goal,
+            states=step.state,
+            memory=step.memory,
+            peaks=accuracy.next_peaks(carry.peaks, size, errors[0], self.controls),
+            rows=None,
         )
         if self.program.watched.any():
             moved = self._cut_at_change(carry, moved, step, is_accepted)
-        moved = jax.tree.map(lambda new, old: jnp.where(is_accepted, new, old), moved, carry._replace(rows=None))
-        moved = self._record(moved._replace(rows=carry.rows, step=length, steps=carry.steps + 1), step)
+        moved = jax.tree.map(
+            lambda new, old: jnp.where(is_accepted, new, old), moved, carry._replace(rows=None)
+        )
+        moved = self._record(
+            moved._replace(rows=carry.rows, step=length, steps=carry.steps + 1), step
+        )
         if discrete is not None:
             moved = self._cross_if_due(moved, is_accepted)
-        is_stalled = ~is_accepted & (self.method.is_fixed | ~(length > _SHORTEST_STEP * jnp.abs(t) + 1e-30 * self._span))
+        is_stalled = ~is_accepted & (
+            self.method.is_fixed | ~(length > _SHORTEST_STEP * jnp.abs(t) + 1e-30 * self._span)
+        )
         status = self._status(moved.t, moved.discrete, moved.steps, is_stalled)
         return moved._replace(status=status, culprit=jnp.argmax(ratios))
 
@@ -156,9 +192,13 @@ class _Loop:
     def _cut_at_change(self, before: _Carry, moved: _Carry, step: Step, is_accepted: Any) -> _Carry:
         assert moved.discrete is not None
         end = jnp.where(is_accepted, moved.t, before.t)
-        change = self.stops.first_change(before.t, end, lambda t: step.at(t)[0], moved.discrete.mode)
+        change = self.stops.first_change(
+            before.t, end, lambda t: step.at(t)[0], moved.discrete.mode
+        )
         t, is_cut = jnp.minimum(change, moved.t), change <= moved.t
-        states = jax.tree.map(lambda cut, whole: jnp.where(is_cut, cut, whole), step.at(t), moved.states)
+        states = jax.tree.map(
+            lambda cut, whole: jnp.where(is_cut, cut, whole), step.at(t), moved.states
+        )
         discrete = moved.discrete._replace(next_stop=jnp.minimum(change, moved.discrete.next_stop))
         return moved._replace(t=t, states=states, discrete=discrete)
 
@@ -186,19 +226,34 @@ class _Loop:
         assert carry.discrete is not None
         is_due = is_accepted & (carry.t >= carry.discrete.next_stop)
         state, discrete = lax.cond(
-            is_due, self.stops.cross, lambda _, *same: same, carry.t, carry.states[0], carry.discrete
+            is_due,
+            self.stops.cross,
+            lambda _, *same: same,
+            carry.t,
+            carry.states[0],
+            carry.discrete,
         )
         step = carry.step
         if self.program.watched.any():
             # Changes that come ever faster must not slip between the samples of a long step.
-            step = jnp.where(is_due, jnp.minimum(step, carry.t - carry.discrete.last_stop + self.stops.resolution), step)
+            step = jnp.where(
+                is_due,
+                jnp.minimum(step, carry.t - carry.discrete.last_stop + self.stops.resolution),
+                step,
+            )
         peaks = jnp.where(state == 0, 0.0, carry.peaks)
-        return carry._replace(step=step, states=(state, *carry.states[1:]), discrete=discrete, peaks=peaks)
+        return carry._replace(
+            step=step, states=(state, *carry.states[1:]), discrete=discrete, peaks=peaks
+        )
 
     def _status(self, t: Any, discrete: Discrete | None, steps: Any, is_stalled: Any) -> Any:
         status = jnp.where(steps >= self.controls.most_steps, Status.TOO_MANY_STEPS, Status.RUNNING)
-        status = jnp.where(is_stalled, Status.STALLED, jnp.where(t >= self.stops.end, Status.DONE, status))
-        return status if discrete is None else jnp.where(discrete.status > 0, discrete.status, status)
+        status = jnp.where(
+            is_stalled, Status.STALLED, jnp.where(t >= self.stops.end, Status.DONE, status)
+        )
+        return (
+            status if discrete is None else jnp.where(discrete.status > 0, discrete.status, status)
+        )
 
 
 def _sizes(before: tuple[Array, ...], after: tuple[Array, ...], floors: Array) -> tuple[Array, ...]:

@@ -55,7 +55,9 @@ class Stops:
         mode = self._switches(t, state, None)[0]
         never = jnp.full(self.program.event_count, -jnp.inf)
         zero = jnp.asarray(0)
-        return Discrete(mode, self._triggers(t, state, mode), never, t, t - jnp.inf, zero, zero, zero, zero)
+        return Discrete(
+            mode, self._triggers(t, state, mode), never, t, t - jnp.inf, zero, zero, zero, zero
+        )
 
     def first_change(self, t0: Any, t1: Any, state_at: Callable[[Any], Array], mode: Array) -> Any:
         """When a watched switch first changes within a step, or infinity."""
@@ -82,9 +84,14 @@ class Stops:
             state, lags = self._lagged_switches(t, state, before.mode)
         is_quick = t - before.last_stop < _QUICK * self.resolution
         quick_switches = jnp.where(is_quick, before.quick_switches + 1, 0)
-        status = jnp.where(quick_switches > _MOST_QUICK_SWITCHES, Status.ENDLESS_SWITCH, before.status)
+        status = jnp.where(
+            quick_switches > _MOST_QUICK_SWITCHES, Status.ENDLESS_SWITCH, before.status
+        )
         now = before._replace(
-            mode=self._switches(ahead, state, None)[0], last_stop=t, quick_switches=quick_switches, status=status
+            mode=self._switches(ahead, state, None)[0],
+            last_stop=t,
+            quick_switches=quick_switches,
+            status=status,
         )
         if self.program.event_count:
             state, now = self._fire(t, state, now, lags)
@@ -110,7 +117,9 @@ class Stops:
             stop = jnp.fmin(stop, self.program.call("next_switch", t, state, self.p))
         if self.program.event_count:
             stop = jnp.fmin(stop, jnp.nanmin(self._event_times(t, state)))
-        return lax.stop_gradient(jnp.where(stop < self.end - self.resolution, jnp.maximum(stop, t), self.end))
+        return lax.stop_gradient(
+            jnp.where(stop < self.end - self.resolution, jnp.maximum(stop, t), self.end)
+        )
 
     def _lagged_switches(self, t: Any, state: Array, mode: Array) -> tuple[Array, Array]:
         """Changes the switches one at a time. Gives the lag of each `when` that this sets off."""
@@ -125,7 +134,9 @@ class Stops:
             level, slope = jax.jvp(
                 lambda t, z: self._switches(t, z, old)[1][k], (t, state), (jnp.ones_like(t), rate)
             )
-            lag = -_derivative_only(level) / lax.stop_gradient(jnp.where(slope == 0, jnp.inf, slope))
+            lag = -_derivative_only(level) / lax.stop_gradient(
+                jnp.where(slope == 0, jnp.inf, slope)
+            )
             waiting = waiting.at[k].set(False)
             new = old.at[k].set(goal[k])
             for _ in range(self.program.switch_depth - 1):
@@ -163,8 +174,12 @@ class Stops:
             gap = t - now.fired_at[k]
             is_endless = (now.firings >= most) | ((gap > 0) & (gap < _QUICK * self.resolution))
             now = now._replace(
-                mode=mode, triggered=triggered, fired_at=now.fired_at.at[k].set(t), firings=now.firings + 1,
-                last_event=k, status=jnp.where(is_endless, Status.ENDLESS_EVENT, now.status),
+                mode=mode,
+                triggered=triggered,
+                fired_at=now.fired_at.at[k].set(t),
+                firings=now.firings + 1,
+                last_event=k,
+                status=jnp.where(is_endless, Status.ENDLESS_EVENT, now.status),
             )
             due = (due.at[k].set(False) | set_off) & ~is_endless
             return carried(state, mode, -lags[k]), now, due, jnp.where(set_off, lags[k], lags)

@@ -43,7 +43,9 @@ class Field:
                 raise TooHard
             is_open = (isinstance(atom, Ref) and atom.kind == "parameter") or atom is build.PI
             bounds = signs.Bounds(*self.ranges.of(atom), is_open)
-            if build.is_op(atom, "exp") or (build.is_op(atom, "pow") and self.sign(self.of(atom.children[0])) == 1):
+            if build.is_op(atom, "exp") or (
+                build.is_op(atom, "pow") and self.sign(self.of(atom.children[0])) == 1
+            ):
                 bounds = signs.Bounds(Fraction(0), math.inf, True)
             self._places[atom] = len(self.atoms)
             self.atoms.append(atom)
@@ -73,7 +75,14 @@ class Field:
 
     def expanded(self, polynomial: Polynomial) -> Expr:
         terms = [
-            build.mul(build.number(int(c)), *(build.power(self.atoms[k], build.number(int(e))) for k, e in enumerate(powers) if e))
+            build.mul(
+                build.number(int(c)),
+                *(
+                    build.power(self.atoms[k], build.number(int(e)))
+                    for k, e in enumerate(powers)
+                    if e
+                ),
+            )
             for powers, c in polynomial.terms()
         ]
         return build.add(*sorted(terms, key=lambda term: build.split_coefficient(term)[0] < 0))
@@ -170,7 +179,9 @@ class Field:
         if not isinstance(expr, Apply):
             return self.atom(expr)
         if expr.op in ("add", "mul"):
-            return reduce(Ratio.__add__ if expr.op == "add" else Ratio.__mul__, map(self.of, expr.args))
+            return reduce(
+                Ratio.__add__ if expr.op == "add" else Ratio.__mul__, map(self.of, expr.args)
+            )
         if expr.op in build.DIVISIONS:
             bottom = self.of(expr.args[0])
             return bottom if expr.op == "inv0" and not bottom else bottom**-1
@@ -200,7 +211,9 @@ class Field:
             return build.apply(expr.op, *(self._decided(build.unnamed(arg)) for arg in expr.args))
         difference = self.of(expr.args[0]) - self.of(expr.args[1])
         sign = self.sign(difference)
-        return build.apply(expr.op, self.expr(difference) if sign is None else build.number(sign), build.ZERO)
+        return build.apply(
+            expr.op, self.expr(difference) if sign is None else build.number(sign), build.ZERO
+        )
 
     def _function(self, expr: Apply) -> Expr:
         args = [self.reduced(self.of(arg)) for arg in expr.args]

@@ -7,7 +7,14 @@ from fractions import Fraction
 
 from epic.compiler.algebra import signs
 from epic.compiler.algebra.field import Field
-from epic.compiler.algebra.ratio import Polynomial, Ratio, coefficients, factored, homogenised, variables
+from epic.compiler.algebra.ratio import (
+    Polynomial,
+    Ratio,
+    coefficients,
+    factored,
+    homogenised,
+    variables,
+)
 from epic.compiler.ir import build
 from epic.compiler.ir.nodes import Expr, Named, Number
 
@@ -40,12 +47,11 @@ class Formulas:
         content = Fraction(up, down)
         if content < 0:
             content = self._turned(above, content)
-        top, bottom = ([build.power(self._sum(f), build.number(n)) for f, n in side] for side in (above, below))
+        top, bottom = (
+            [build.power(self._sum(f), build.number(n)) for f, n in side] for side in (above, below)
+        )
         top, bottom = self._merged_roots(top), self._merged_roots(bottom)
         return build.mul(build.number(content), *top, build.inv(build.mul(*bottom)))
-
-    def shortest(self, *candidates: Expr) -> Expr:
-        return min(candidates, key=length)
 
     def _factors(self, polynomial: Polynomial) -> tuple[int, list[tuple[Polynomial, int]]]:
         content, factors = factored(polynomial)
@@ -54,13 +60,24 @@ class Formulas:
             sign = self._orientation(factor)
             content *= sign**power
             turned.append((factor * sign, power))
-        return content, sorted(turned, key=lambda pair: (len(pair[0]) > 1, len(pair[0]), variables(pair[0])))
+        return content, sorted(turned, key=lambda pair: self._rank(pair[0]))
+
+    def _rank(self, factor: Polynomial) -> tuple[int, str, list[int]]:
+        """Plain names come first, then `let`s, then sums by their length."""
+        hint = self._hints.get(Ratio.of(factor))
+        return (
+            (1, hint.name, []) if isinstance(hint, Named) else (len(factor), "", variables(factor))
+        )
 
     def _orientation(self, factor: Polynomial) -> int:
         for sign in (1, -1):
             if Ratio.of(factor * sign) in self._hints:
                 return sign
-        proved = signs.sign(factor, self.field.bounds, strict=False) if len(factor) < _MOST_TO_SEARCH else None
+        proved = (
+            signs.sign(factor, self.field.bounds, strict=False)
+            if len(factor) < _MOST_TO_SEARCH
+            else None
+        )
         return proved or 1
 
     def _turned(self, factors: list[tuple[Polynomial, int]], content: Fraction) -> Fraction:
@@ -83,7 +100,9 @@ class Formulas:
         if polynomial.is_zero():
             return build.ZERO
         content, factors = self._factors(polynomial)
-        return build.mul(build.number(content), *(build.power(self._sum(f), build.number(n)) for f, n in factors))
+        return build.mul(
+            build.number(content), *(build.power(self._sum(f), build.number(n)) for f, n in factors)
+        )
 
     def _sum(self, polynomial: Polynomial) -> Expr:
         key = Ratio.of(polynomial)
@@ -94,21 +113,38 @@ class Formulas:
         return self._known[key]
 
     def _search(self, polynomial: Polynomial) -> Expr:
-        if len(polynomial) == 1 and len(used := variables(polynomial)) == 1 and used[0] in self.field.radicands:
-            return build.sqrt(self._product(self.field.radicands[used[0]].top)) if self.field.radicands[used[0]].bottom.is_one() else self.field.atoms[used[0]]
+        if (
+            len(polynomial) == 1
+            and len(used := variables(polynomial)) == 1
+            and used[0] in self.field.radicands
+        ):
+            return (
+                build.sqrt(self._product(self.field.radicands[used[0]].top))
+                if self.field.radicands[used[0]].bottom.is_one()
+                else self.field.atoms[used[0]]
+            )
         best = self.field.expanded(polynomial)
         has_root = not self.field.radicands.keys().isdisjoint(variables(polynomial))
         if len(polynomial) > _MOST_TO_SEARCH or (len(polynomial) < 3 and not has_root):
             return best
         self._steps += 1
         splits = sorted(self._splits(polynomial), key=lambda split: sum(map(self._estimate, split)))
-        for divisor, quotient, rest in splits[: _SPLITS_TRIED if self._steps < _SEARCH_STEPS else 1]:
-            parts = [*build.terms(self._product(divisor * quotient)), *build.terms(self._product(rest))]
-            candidate = build.add(*sorted(parts, key=lambda part: build.split_coefficient(part)[0] < 0))
+        for divisor, quotient, rest in splits[
+            : _SPLITS_TRIED if self._steps < _SEARCH_STEPS else 1
+        ]:
+            parts = [
+                *build.terms(self._product(divisor * quotient)),
+                *build.terms(self._product(rest)),
+            ]
+            candidate = build.add(
+                *sorted(parts, key=lambda part: build.split_coefficient(part)[0] < 0)
+            )
             best = min(best, candidate, key=length)
         return best
 
-    def _splits(self, polynomial: Polynomial) -> Iterator[tuple[Polynomial, Polynomial, Polynomial]]:
+    def _splits(
+        self, polynomial: Polynomial
+    ) -> Iterator[tuple[Polynomial, Polynomial, Polynomial]]:
         """Ways to write a polynomial as `divisor*quotient + rest`, with a shorter rest."""
         used = set(variables(polynomial))
         one = self.field.one.top
@@ -121,14 +157,21 @@ class Formulas:
                 low, *high = coefficients(hint.top, place)
                 if len(high) == 1 and high[0] in (one, -one):
                     rest = homogenised(polynomial, place, -low * high[0], one)[0]
-                    if 0 < len(rest) < len(polynomial) and len(polynomial - rest) <= len(polynomial) + 2:
+                    if (
+                        0 < len(rest) < len(polynomial)
+                        and len(polynomial - rest) <= len(polynomial) + 2
+                    ):
                         yield hint.top, (polynomial - rest) / hint.top, rest
 
     def _estimate(self, polynomial: Polynomial) -> float:
         total = 0.0
         for factor, _ in factored(polynomial)[1] if not polynomial.is_zero() else ():
             hint = self._hints.get(Ratio.of(factor)) or self._hints.get(Ratio.of(-factor))
-            total += length(hint) if hint else sum(max(1, sum(map(bool, powers))) for powers in factor.monoms())
+            total += (
+                length(hint)
+                if hint
+                else sum(max(1, sum(map(bool, powers))) for powers in factor.monoms())
+            )
         return total
 
 
@@ -140,4 +183,4 @@ def length(expr: Expr) -> float:
         return 1
     if build.is_op(expr, "pow"):
         return length(expr.children[0]) + 0.5
-    return sum(map(length, expr.children)) + 0.1 * build.is_op(expr, "add")
+    return sum(map(length, expr.children)) - 0.01 * build.is_op(expr, "add")

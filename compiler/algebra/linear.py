@@ -44,7 +44,9 @@ def reduced_rows(matrix: Matrix, width: int | None = None) -> tuple[Matrix, dict
         pivots[column] = best
         for i, row in enumerate(rows):
             if i != best and row[column]:
-                rows[i] = [a - row[column] * b if b else a for a, b in zip(row, rows[best], strict=True)]
+                rows[i] = [
+                    a - row[column] * b if b else a for a, b in zip(row, rows[best], strict=True)
+                ]
     return rows, pivots
 
 
@@ -95,7 +97,9 @@ def hurwitz_determinant(polynomial: Sequence[Ratio], order: int) -> Ratio:
     if order == degree > 1:
         return polynomial[-1] * hurwitz_determinant(polynomial, order - 1)
     places = [[2 * j - i + 1 for j in range(order)] for i in range(order)]
-    return determinant([[polynomial[k] if 0 <= k <= degree else zero for k in row] for row in places])
+    return determinant(
+        [[polynomial[k] if 0 <= k <= degree else zero for k in row] for row in places]
+    )
 
 
 def polynomial_product(left: Sequence[Ratio], right: Sequence[Ratio]) -> list[Ratio]:
@@ -104,3 +108,10 @@ def polynomial_product(left: Sequence[Ratio], right: Sequence[Ratio]) -> list[Ra
         for j, b in enumerate(right):
             product[i + j] += a * b
     return product
+
+
+def polynomial_at(polynomial: Sequence[Ratio], value: Ratio) -> Ratio:
+    result = value * 0
+    for coefficient in polynomial:
+        result = result * value + coefficient
+    return result

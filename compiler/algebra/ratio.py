@@ -21,7 +21,10 @@ _MOST_DEGREE = 400
 
 
 def times(left: Polynomial, right: Polynomial) -> Polynomial:
-    if len(left) * len(right) > _MOST_PRODUCT or left.total_degree() + right.total_degree() > _MOST_DEGREE:
+    if (
+        len(left) * len(right) > _MOST_PRODUCT
+        or left.total_degree() + right.total_degree() > _MOST_DEGREE
+    ):
         raise TooHard
     product = left * right
     if len(product) > _MOST_TERMS:
@@ -56,7 +59,9 @@ def coefficients(polynomial: Polynomial, variable: int) -> list[Polynomial]:
     return found
 
 
-def homogenised(polynomial: Polynomial, variable: int, top: Polynomial, bottom: Polynomial) -> tuple[Polynomial, int]:
+def homogenised(
+    polynomial: Polynomial, variable: int, top: Polynomial, bottom: Polynomial
+) -> tuple[Polynomial, int]:
     """The polynomial at `variable = top/bottom`, times `bottom` to the degree that is returned."""
     parts = coefficients(polynomial, variable)
     result, scale = polynomial * 0, polynomial * 0 + 1
@@ -104,7 +109,9 @@ class Ratio:
             return self if self else other
         common = _gcd(self.bottom, other.bottom)
         mine, theirs = self.bottom / common, other.bottom / common
-        return Ratio.of(times(self.top, theirs) + times(other.top, mine), times(self.bottom, theirs))
+        return Ratio.of(
+            times(self.top, theirs) + times(other.top, mine), times(self.bottom, theirs)
+        )
 
     def __sub__(self, other: Ratio | Fraction | int) -> Ratio:
         return self + -other
@@ -112,7 +119,11 @@ class Ratio:
     def __mul__(self, operand: Ratio | Fraction | int) -> Ratio:
         other = self._coerced(operand)
         left, right = Ratio.of(self.top, other.bottom), Ratio.of(other.top, self.bottom)
-        return Ratio(times(left.top, right.top), times(left.bottom, right.bottom)) if left and right else self._coerced(0)
+        return (
+            Ratio(times(left.top, right.top), times(left.bottom, right.bottom))
+            if left and right
+            else self._coerced(0)
+        )
 
     def __truediv__(self, other: Ratio | Fraction | int) -> Ratio:
         return self * self._coerced(other) ** -1
@@ -136,10 +147,15 @@ class Ratio:
     def constant(self) -> Fraction | None:
         if not (self.top.is_constant() and self.bottom.is_constant()):
             return None
-        return Fraction(int(self.top.leading_coefficient()) if self else 0, int(self.bottom.leading_coefficient()))
+        return Fraction(
+            int(self.top.leading_coefficient()) if self else 0,
+            int(self.bottom.leading_coefficient()),
+        )
 
     def derivative(self, variable: int) -> Ratio:
-        top = times(self.top.derivative(variable), self.bottom) - times(self.top, self.bottom.derivative(variable))
+        top = times(self.top.derivative(variable), self.bottom) - times(
+            self.top, self.bottom.derivative(variable)
+        )
         return Ratio.of(top, times(self.bottom, self.bottom))
 
     def at(self, variable: int, value: Ratio) -> Ratio:

@@ -58,7 +58,9 @@ def on_orthant(polynomial: Polynomial, bounds: Sequence[Bounds]) -> Polynomial:
     return polynomial
 
 
-def _by_coefficients(polynomial: Polynomial, bounds: Sequence[Bounds], strict: bool, rounds: int = 0) -> int | None:
+def _by_coefficients(
+    polynomial: Polynomial, bounds: Sequence[Bounds], strict: bool, rounds: int = 0
+) -> int | None:
     used = variables(polynomial)
     closed = [k for k in used if not bounds[k].is_open or _is_unbounded(bounds[k])]
     if strict and any(math.isfinite(bounds[k].high - bounds[k].low) for k in closed):
@@ -85,7 +87,9 @@ def _at_ends_too(polynomial: Polynomial, bounds: Sequence[Bounds], closed: list[
     opened = [Bounds(b.low, b.high, b.is_open or k == place) for k, b in enumerate(bounds)]
     one = polynomial.context().constant(1)
     ends = [Fraction(end) for end in (bounds[place].low, bounds[place].high)]
-    faces = [homogenised(polynomial, place, e.numerator * one, e.denominator * one)[0] for e in ends]
+    faces = [
+        homogenised(polynomial, place, e.numerator * one, e.denominator * one)[0] for e in ends
+    ]
     found = {_by_coefficients(face, opened, True) for face in (polynomial, *faces)}
     return found.pop() if len(found) == 1 else None
 

@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from epic.compiler.ir import build, calculus, rewrite
-from epic.compiler.ir.model import End, Flow, Model, Variable
+from epic.compiler.ir.model import Assignment, End, Flow, Model, Variable
 from epic.compiler.ir.nodes import Axis, Data, Expr, Index, Ref, Table
 
 
@@ -46,6 +46,13 @@ def onto(whole: Ref, end: Ref, indices: tuple[Index, ...], amount: Expr) -> Expr
             amount = rewrite.sum_over(variable, amount)
     condition = build.apply("and", *conditions)
     return build.choose(condition, rewrite.reindex(amount, renaming), build.ZERO)
+
+
+def assigned(whole: Ref, assignment: Assignment, otherwise: Expr) -> Expr:
+    """Each element of `whole` after an assignment to some of them."""
+    target = assignment.target
+    mask, value = (onto(whole, target, target.free, x) for x in (build.ONE, assignment.value))
+    return build.choose(build.apply("==", mask, build.ONE), value, otherwise)
 
 
 def position(index: Index) -> Expr:

@@ -255,7 +255,7 @@ class Model:
         ends = list(itertools.accumulate((state.size for state in self.states), initial=0))
         return {s.name: slice(*ends[k : k + 2]) for k, s in enumerate(self.states)}
 
-    @property
+    @cached_property
     def size(self) -> int:
         return sum(state.size for state in self.states)
 
@@ -308,7 +308,9 @@ class Model:
 def element_names(name: str, axes: tuple[Axis, ...]) -> list[str]:
     if not axes:
         return [name]
-    return [f"{name}[{','.join(labels)}]" for labels in itertools.product(*(a.labels for a in axes))]
+    return [
+        f"{name}[{','.join(labels)}]" for labels in itertools.product(*(a.labels for a in axes))
+    ]
 
 
 def element_name(name: str, indices: tuple[Index, ...]) -> str:

@@ -21,8 +21,8 @@ from epic.compiler.ir.nodes import (
 Rewriter = Callable[[Expr], Expr]
 
 
-def walk(*roots: Expr) -> Iterator[Expr]:
-    """Every node once, parents first."""
+def walk(*roots: Expr, into: Callable[[Expr], bool] | None = None) -> Iterator[Expr]:
+    """Every node once, parents first. `into` says whether to go below a node."""
     seen: set[Expr] = set()
     pending = list(reversed(roots))
     while pending:
@@ -30,7 +30,7 @@ def walk(*roots: Expr) -> Iterator[Expr]:
         if node not in seen:
             seen.add(node)
             yield node
-            pending += reversed(node.children)
+            pending += reversed(node.children) if into is None or into(node) else ()
 
 
 def refs(*roots: Expr, kind: str | None = None) -> list[Ref]:

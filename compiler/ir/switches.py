@@ -98,7 +98,9 @@ def _smoothly_uses(expr: Expr) -> frozenset[str]:
 
 
 def _is_switch(node: Expr) -> bool:
-    jumps = is_op(node, "floor", *build.COMPARISONS) or (isinstance(node, Series) and not node.linear)
+    jumps = is_op(node, "floor", *build.COMPARISONS) or (
+        isinstance(node, Series) and not node.linear
+    )
     return jumps and bool(node.uses & _VARYING)
 
 

@@ -119,5 +119,7 @@ class ShareGuard:
         if "state" not in node.uses:
             return False
         if node not in self._open:
-            self._open[node] = is_op(node, "inv") or any(map(self._has_open_division, node.children))
+            self._open[node] = is_op(node, "inv") or any(
+                map(self._has_open_division, node.children)
+            )
         return self._open[node]

@@ -62,7 +62,10 @@ class Function:
         """Source for an array with one dimension for each of `indices`, in that order."""
         code = self.code(expr)
         dims = tuple(index for index in indices if index in code.dims)
-        text = self._aligned(Code(self._arranged(code, dims), dims, code.level if dims == code.dims else ATOM), tuple(indices)).text
+        text = self._aligned(
+            Code(self._arranged(code, dims), dims, code.level if dims == code.dims else ATOM),
+            tuple(indices),
+        ).text
         if spread and len(dims) < len(indices):
             return f"jnp.broadcast_to({text}, {tuple(len(index.axis) for index in indices)})"
         return text
@@ -81,7 +84,11 @@ class Function:
                 code = Code(self.assign("switch", text), code.dims)
             elif isinstance(node, Named):
                 code = Code(self.assign(node.name, code.text), code.dims)
-            elif self._parents[node] > 1 and node.size > 6 and not build.is_op(node, *build.DIVISIONS):
+            elif (
+                self._parents[node] > 1
+                and node.size > 6
+                and not build.is_op(node, *build.DIVISIONS)
+            ):
                 code = Code(self.assign("part", code.text), code.dims)
             self._done[node] = code
         return self._done[node]
@@ -104,7 +111,9 @@ class Function:
             case Series():
                 knots = f"{self.source.table(node.times)}, {self.source.table(node.values)}"
                 time = self.code(node.time)
-                return Code(f"{'jnp.interp' if node.linear else 'steps'}({time.text}, {knots})", time.dims)
+                return Code(
+                    f"{'jnp.interp' if node.linear else 'steps'}({time.text}, {knots})", time.dims
+                )
         assert isinstance(node, Apply)
         return self._operator(node)
 
@@ -143,7 +152,9 @@ class Function:
         if code.dims == dims[len(dims) - len(code.dims) :]:
             return code
         rest = dims[dims.index(code.dims[0]) :]
-        return Code(f"{code.at(ATOM)}[{', '.join(':' if d in code.dims else 'None' for d in rest)}]", dims)
+        return Code(
+            f"{code.at(ATOM)}[{', '.join(':' if d in code.dims else 'None' for d in rest)}]", dims
+        )
 
     def _operands(self, nodes: Iterable[Expr]) -> tuple[list[Code], Dims]:
         codes = [self.code(node) for node in nodes]
@@ -225,7 +236,10 @@ class Function:
     def _stack(self, node: Stack) -> Code:
         index = node.indices[0]
         if index.base in (i for item in node.items for i in item.free):
-            at = [{index.base: Index(index.axis, None, k - index.offset)} for k in range(len(node.items))]
+            at = [
+                {index.base: Index(index.axis, None, k - index.offset)}
+                for k in range(len(node.items))
+            ]
             return self.code(build.stack(index, map(rewrite.reindex, node.items, at)))
         inner = self._sorted(i for item in node.items for i in item.free)
         items = ", ".join(self.array(item, inner) for item in node.items)
@@ -244,5 +258,8 @@ def _einsum(operands: Sequence[Code], dims: Dims) -> str:
     distinct = dict.fromkeys(index for operand in operands for index in operand.dims)
     letter = dict(zip(distinct, string.ascii_letters, strict=False))
     inputs = ",".join("".join(letter[index] for index in operand.dims) for operand in operands)
-    arguments = [f'"{inputs}->{"".join(letter[index] for index in dims)}"', *(o.text for o in operands)]
+    arguments = [
+        f'"{inputs}->{"".join(letter[index] for index in dims)}"',
+        *(o.text for o in operands),
+    ]
     return f"jnp.einsum({', '.join(arguments)}{', optimize=True' * (len(operands) > 1)})"

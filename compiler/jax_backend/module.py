@@ -6,7 +6,6 @@ import itertools
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 
-from epic.compiler.graphs import components
 from epic.compiler.ir import build, equations, rewrite
 from epic.compiler.ir.build import TIME, ZERO, apply, choose
 from epic.compiler.ir.model import AtTimes, Event, Every, Flow, Model, Variable, When
@@ -15,24 +14,26 @@ from epic.compiler.ir.ranges import Ranges
 from epic.compiler.ir.switches import NEVER, explicit_switches, find_switches
 from epic.compiler.jax_backend.function import Function
 from epic.compiler.jax_backend.source import Source, comment
+from epic.compiler.values import initial_order
 
 
 class ModuleWriter:
-    def __init__(self, model: Model, inline_tables: bool = True) -> None:
-        self.model, self.source = model, Source(inline_tables)
+    def __init__(self, model: Model, source: Source) -> None:
+        self.model, self.source = model, source
         self.ranges = Ranges(model.variables)
         self.switches = find_switches(model)
         starts = itertools.accumulate((switch.size for switch in self.switches.held), initial=0)
         self.held = {s.node: start for s, start in zip(self.switches.held, starts, strict=False)}
 
     def function(self, roots: Iterable[Expr], hold: bool = False) -> Function:
-        return Function(self.source, roots, self._load, self.ranges, self.held if hold else None)
+        return Function(self.source, roots, self.load, self.ranges, self.held if hold else None)
 
-    def vector(self, function: Function, values: Mapping[str, Expr], states: Sequence[Variable]) -> str:
+    def vector(
+        self, function: Function, values: Mapping[str, Expr], states: Sequence[Variable]
+    ) -> str:
         """Source for the flat vector of one value for each state."""
-        rows = [
-            f"    {function.array(values[s.name], s.ref.indices)},  {comment(s.name)}" for s in states
-        ]
+        texts = [(function.array(values[s.name], s.ref.indices), s.name) for s in states]
+        rows = [f"    {text}," + f"  {comment(name)}" * (text != name) for text, name in texts]
         opening, closing = ("join(", ")") if any(s.axes for s in states) else ("jnp.array([", "])")
         return "\n".join([opening, *rows, closing])
 
@@ -53,9 +54,13 @@ class ModuleWriter:
         function = self.function(entry.value for entry in entries)
         rows = []
         for entry in entries:
-            places = [self._place(function, ref, entry.indices) for ref in (entry.row, entry.column)]
+            places = [
+                self._place(function, ref, entry.indices) for ref in (entry.row, entry.column)
+            ]
             value = function.array(entry.value, entry.indices)
-            rows.append(f"    ({', '.join(places)}, {value}),  {comment(f'∂{entry.row.name}′/∂{entry.column.name}')}")
+            rows.append(
+                f"    ({', '.join(places)}, {value}),  {comment(f'∂{entry.row.name}′/∂{entry.column.name}')}"
+            )
         result = "\n".join([f"assemble({self.model.size}, [", *rows, "])"])
         function.finish("jacobian(t, y, p)", "The derivatives of `rhs` with respect to y.", result)
 
@@ -64,7 +69,7 @@ class ModuleWriter:
         fixed = build.value_of(place)
         return function.array(place, indices, spread=False) if fixed is None else str(fixed)
 
-    def _load(self, ref: Ref) -> str:
+    def load(self, ref: Ref) -> str:
         if ref.kind == "parameter":
             return f"jnp.asarray(p[{ref.name!r}], float)"
         where, shape = self.model.state_slices[ref.name], self.model.variables[ref.name].shape
@@ -74,17 +79,21 @@ class ModuleWriter:
 
     def _initial_state(self) -> None:
         states = {state.name: state for state in self.model.states}
-        values = {name: rewrite.at_time(s.value or ZERO, build.number(self.model.start)) for name, s in states.items()}
+        values = {
+            name: rewrite.at_time(s.value or ZERO, build.number(self.model.start))
+            for name, s in states.items()
+        }
         function = self.function(values[name] for name, s in states.items() if s.is_derived)
         function.loads.append("given = INITIAL | (given or {})")
-        uses = {name: rewrite.names(value, kind="state") for name, value in values.items()}
-        for (name,) in components(uses):
+        for name in initial_order(self.model):
             state = states[name]
             text = f"jnp.asarray(given[{name!r}], float)"
             if state.is_derived:
                 text = f"unless_given(given.get({name!r}), {function.array(values[name], state.ref.indices)})"
             function.variables["state", name] = function.assign(name, text)
-        result = self.vector(function, {name: s.ref for name, s in states.items()}, self.model.states)
+        result = self.vector(
+            function, {name: s.ref for name, s in states.items()}, self.model.states
+        )
         doc = "The flat state at the start. `given` replaces initial values, by name."
         function.finish("initial_state(p=PARAMETERS, given=None)", doc, result)
 
@@ -122,9 +131,19 @@ class ModuleWriter:
     def _events(self) -> None:
         events = self.model.events
         explicit = explicit_switches()
-        conditions = [explicit(e.trigger.condition) if isinstance(e.trigger, When) else build.FALSE for e in events]
-        self._list("triggers(t, y, p, mode=None)", "Whether each `when` condition holds.", conditions, True)
-        self._list("event_times(t, p)", "When each scheduled event next comes after t.", map(_next_time, events), False)
+        conditions = [
+            explicit(e.trigger.condition) if isinstance(e.trigger, When) else build.FALSE
+            for e in events
+        ]
+        self._list(
+            "triggers(t, y, p, mode=None)", "Whether each `when` condition holds.", conditions, True
+        )
+        self._list(
+            "event_times(t, p)",
+            "When each scheduled event next comes after t.",
+            map(_next_time, events),
+            False,
+        )
         for number, event in enumerate(events, start=1):
             self._event(event, number)
         names = "".join(f"event_{number + 1}, " for number in range(len(events)))
@@ -139,21 +158,33 @@ class ModuleWriter:
         moved = equations.derivatives(self.model.states, event.moves)
         after = {s.name: build.add(s.ref, moved[s.name]) for s in self.model.states}
         for assignment in event.assignments:
-            target = assignment.target
-            whole = self.model.variables[target.name].ref
-            mask, value = (equations.onto(whole, target, target.free, x) for x in (build.ONE, assignment.value))
-            after[target.name] = choose(apply("==", mask, build.ONE), value, after.get(target.name, whole))
+            whole = self.model.variables[assignment.target.name].ref
+            after[whole.name] = equations.assigned(whole, assignment, after.get(whole.name, whole))
         function = self.function(after.values())
         state = self.vector(function, after, self.model.states)
         changed = [p for p in self.model.parameters if p.name in after]
-        changes = ", ".join(f"{p.name!r}: {function.array(after[p.name], p.ref.indices)}" for p in changed)
+        changes = ", ".join(
+            f"{p.name!r}: {function.array(after[p.name], p.ref.indices)}" for p in changed
+        )
         function.loads.insert(0, comment(event.name or (event.span.text if event.span else "")))
-        function.finish(f"event_{number}(t, y, p)", "The state and parameters after an event.", f"{state}, {{**p, {changes}}}")
+        function.finish(
+            f"event_{number}(t, y, p)",
+            "The state and parameters after an event.",
+            f"{state}, {f'{{**p, {changes}}}' if changes else 'p'}",
+        )
 
 
 def _flux_name(flow: Flow) -> str:
-    source, target = ("_".join(end.compartment.name for end in ends) for ends in (flow.sources, flow.targets))
-    route = f"{source}_to_{target}" if source and target else f"into_{target}" if target else f"out_of_{source}"
+    source, target = (
+        "_".join(end.compartment.name for end in ends) for ends in (flow.sources, flow.targets)
+    )
+    route = (
+        f"{source}_to_{target}"
+        if source and target
+        else f"into_{target}"
+        if target
+        else f"out_of_{source}"
+    )
     return f"{flow.name}_{source}" if flow.name and not target else flow.name or route
 
 

@@ -66,7 +66,11 @@ class Source:
         for _ in range(2):
             called = set(re.findall(r"(?<![\w.])(\w+)\(", "\n".join([body, *needed.values()])))
             needed = {name: text for name, text in _helpers().items() if name in called}
-        tables = [f"{name} = {array_source(data.array)}" for data, name in self.tables.items() if self.inline_tables]
+        tables = [
+            f"{name} = {array_source(data.array)}"
+            for data, name in self.tables.items()
+            if self.inline_tables
+        ]
         return "\n\n\n".join(filter(None, ["\n".join(tables), body, *needed.values()])) + "\n"
 
     def run(self, array_module: Any, **names: Any) -> dict[str, Any]:
@@ -74,7 +78,10 @@ class Source:
         namespace = {"jnp": array_module, **names}
         if not self.inline_tables:
             namespace.update({name: data.array for data, name in self.tables.items()})
-        exec(compile(f"from __future__ import annotations\n{self.text()}", "<generated>", "exec"), namespace)
+        exec(
+            compile(f"from __future__ import annotations\n{self.text()}", "<generated>", "exec"),
+            namespace,
+        )
         return namespace
 
 
@@ -99,4 +106,8 @@ def comment(text: str) -> str:
 
 
 def _wrapped(listed: str) -> list[str]:
-    return textwrap.wrap(listed, 92) if len(listed) < 20_000 else listed.replace("], ", "],\n").split("\n")
+    return (
+        textwrap.wrap(listed, 92)
+        if len(listed) < 20_000
+        else listed.replace("], ", "],\n").split("\n")
+    )

@@ -49,12 +49,16 @@ def lower_items(expressions: Expressions, node: tree.Items, scope: Scope) -> Val
         raise error("E030", "this list has no axis to run over", node.span, hint)
     axis = shape[0].axis
     if len(node.items) != len(axis):
-        message = f"this list has {len(node.items)} values, but `{axis.name}` has {len(axis)} labels"
+        message = (
+            f"this list has {len(node.items)} values, but `{axis.name}` has {len(axis)} labels"
+        )
         hint = "the decimal mark is a point" if len(node.items) > len(axis) else None
         raise error("E030", message, node.span, hint)
     if shape[1:] and not all(isinstance(item, tree.Items | tree.Name) for item in node.items):
         message = f"each item of this list must be a list over `{shape[1].axis.name}`"
-        raise error("E030", message, node.span, "a matrix is written row by row: `[[1, 2], [3, 4]]`")
+        raise error(
+            "E030", message, node.span, "a matrix is written row by row: `[[1, 2], [3, 4]]`"
+        )
     values = expressions.numbers(node.items, replace(scope, shape=shape[1:]))
     stacked = build.stack(shape[0], (value.expr for value in values))
     return combined(stacked, values, same_unit(values, node.items), additive=True)
@@ -90,7 +94,9 @@ def _file(node: tree.Call, symbols: Symbols) -> tuple[Path, str | None]:
     if len(texts) != len(node.arguments) or len(texts) not in (1, 2):
         name = node.function.span.text
         hint = f'write `{name}("file.csv", "column")`, with the quotes'
-        raise error("E015", f"`{name}` takes a file's name, and may take a column's", node.span, hint)
+        raise error(
+            "E015", f"`{name}` takes a file's name, and may take a column's", node.span, hint
+        )
     path = symbols.folder / texts[0].replace("\\", "/")
     return path, texts[1] if texts[1:] else None
 

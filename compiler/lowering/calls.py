@@ -37,7 +37,9 @@ def lower_call(expressions: Expressions, node: tree.Call, scope: Scope) -> Value
         return arrays.lower_csv(expressions.symbols, node, scope)
     if name in ("interpolate", "steps"):
         return arrays.lower_series(expressions.symbols, node, name)
-    if name in quantities.FUNCTIONS and (scope.place == "claim" or not _is_declared(expressions, name)):
+    if name in quantities.FUNCTIONS and (
+        scope.place == "claim" or not _is_declared(expressions, name)
+    ):
         return quantities.lower_function(expressions, node, scope, name)
     if name not in _ARGUMENT_COUNTS:
         return _not_a_function(expressions, node, scope, name)

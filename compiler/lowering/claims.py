@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 
 from epic.compiler.ir import build
-from epic.compiler.ir.model import Claim, Flow, Observation, Scenario
+from epic.compiler.ir.model import Assignment, Claim, Flow, Observation, Scenario
 from epic.compiler.ir.nodes import Expr, Ref
 from epic.compiler.lowering import agreement
 from epic.compiler.lowering.declarations import distribution
@@ -24,7 +24,9 @@ LIKELIHOODS = {
 }  # fmt: skip
 
 
-def lower_claim(expressions: Expressions, node: tree.Claim, scope: Scope, scenarios: Sequence[str]) -> Claim:
+def lower_claim(
+    expressions: Expressions, node: tree.Claim, scope: Scope, scenarios: Sequence[str]
+) -> Claim:
     def scalar(written: tree.Node, is_condition: bool = False) -> Expr:
         lower = expressions.condition if is_condition else expressions.number
         expr = lower(written, scope).expr
@@ -37,20 +39,29 @@ def lower_claim(expressions: Expressions, node: tree.Claim, scope: Scope, scenar
     tolerance = node.tolerance and scalar(node.tolerance)
     if node.about and not tolerance:
         tolerance = _last_digit(node.about)
-    return Claim(statement, about, tolerance, node.always, node.erratum, node.label, scenario, node.span)
+    return Claim(
+        statement, about, tolerance, node.always, node.erratum, node.label, scenario, node.span
+    )
 
 
 def lower_scenario(expressions: Expressions, node: tree.Scenario) -> Scenario:
-    settings = []
+    settings: list[Assignment] = []
     for written in node.settings:
         with expressions.symbols.reporting(written.span):
-            setting = lower_assignment(expressions, written, "compartment", "parameter")
-            if setting.target.kind == "parameter":
-                agreement.require_fixed(setting.value, "a parameter", written.value.span)
+            setting = lower_scenario_setting(expressions, written)
             if any(setting.target is earlier.target for earlier in settings):
-                raise error("E011", f"`{written.target.span.text}` is set twice", written.target.span)
+                raise error(
+                    "E011", f"`{written.target.span.text}` is set twice", written.target.span
+                )
             settings.append(setting)
     return Scenario(node.name.text, node.description, tuple(settings))
+
+
+def lower_scenario_setting(expressions: Expressions, node: tree.Assignment) -> Assignment:
+    setting = lower_assignment(expressions, node, "compartment", "parameter")
+    if setting.target.kind == "parameter":
+        agreement.require_fixed(setting.value, "a parameter", node.value.span)
+    return setting
 
 
 def lower_observation(expressions: Expressions, node: tree.Observation) -> Observation:
@@ -64,7 +75,9 @@ def lower_compartment(expressions: Expressions, node: tree.Node) -> Ref:
     return lower_target(expressions, node, Scope(), "compartment")[1]
 
 
-def chosen_flows(expressions: Expressions, node: tree.Name | tree.Route, flows: Sequence[Flow]) -> list[int]:
+def chosen_flows(
+    expressions: Expressions, node: tree.Name | tree.Route, flows: Sequence[Flow]
+) -> list[int]:
     """The positions of the flows that an item of `new_infections` means."""
     if isinstance(node, tree.Name):
         symbol = expressions.symbols.require(node)
@@ -80,7 +93,9 @@ def chosen_flows(expressions: Expressions, node: tree.Name | tree.Route, flows: 
         return found
     if expressions.symbols.has_errors:
         raise AlreadyReported
-    raise error("E010", f"there is no flow `{node.span.text}`", node.span, "`epic compile` lists the flows")
+    raise error(
+        "E010", f"there is no flow `{node.span.text}`", node.span, "`epic compile` lists the flows"
+    )
 
 
 def _joins(flow: Flow, source: Ref | None, target: Ref) -> bool:
@@ -94,12 +109,16 @@ def _scenario(expressions: Expressions, name: tree.Name, scenarios: Sequence[str
             return known
     if canonical(name.text) in expressions.symbols.skipped:
         raise AlreadyReported
-    raise error("E010", f"there is no scenario `{name.text}`", name.span, did_you_mean(name.text, scenarios))
+    raise error(
+        "E010", f"there is no scenario `{name.text}`", name.span, did_you_mean(name.text, scenarios)
+    )
 
 
 def _last_digit(node: tree.Node) -> Expr:
     number = node.operand if isinstance(node, tree.Prefix) else node
     if not isinstance(number, tree.Number):
         hint = "say how near it must be, as in `within 1e-6`"
-        raise error("E050", "`~=` needs `within` unless its right side is a number", node.span, hint)
+        raise error(
+            "E050", "`~=` needs `within` unless its right side is a number", node.span, hint
+        )
     return build.number(number.last_digit)

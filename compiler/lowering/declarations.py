@@ -50,7 +50,9 @@ def declare_variable(expressions: Expressions, symbol: Symbol, node: tree.Declar
     symbols.variables[variable.name] = variable
 
 
-def lower_value(expressions: Expressions, symbol: Symbol, node: tree.Declaration) -> Definition | None:
+def lower_value(
+    expressions: Expressions, symbol: Symbol, node: tree.Declaration
+) -> Definition | None:
     """Lowers a variable's value and prior. A derived parameter becomes a definition."""
     symbols, variable = expressions.symbols, symbol.variable
     if variable is None or symbol.value is None:
@@ -75,7 +77,9 @@ def lower_value(expressions: Expressions, symbol: Symbol, node: tree.Declaration
     return Definition(named, "parameter", variable)
 
 
-def lower_let(expressions: Expressions, symbol: Symbol, node: tree.Declaration, scope: Scope) -> Definition:
+def lower_let(
+    expressions: Expressions, symbol: Symbol, node: tree.Declaration, scope: Scope
+) -> Definition:
     value, indices = _body(expressions, node, scope)
     symbol.indices = Index.over(tuple(index.axis for index in indices))
     body = rewrite.reindex(value.expr, dict(zip(indices, symbol.indices, strict=True)))
@@ -98,7 +102,9 @@ def distribution(
     return Distribution(family, tuple(map(expressions.symbols.guard, arguments)))
 
 
-def _body(expressions: Expressions, node: tree.Declaration, scope: Scope) -> tuple[Value, tuple[Index, ...]]:
+def _body(
+    expressions: Expressions, node: tree.Declaration, scope: Scope
+) -> tuple[Value, tuple[Index, ...]]:
     assert node.value is not None
     indices, scope = _heading(expressions, node, scope)
     lower = expressions.lower if node.kind.endswith("let") else expressions.number
@@ -112,7 +118,9 @@ def _body(expressions: Expressions, node: tree.Declaration, scope: Scope) -> tup
     return value, indices
 
 
-def _heading(expressions: Expressions, node: tree.Declaration, scope: Scope) -> tuple[tuple[Index, ...], Scope]:
+def _heading(
+    expressions: Expressions, node: tree.Declaration, scope: Scope
+) -> tuple[tuple[Index, ...], Scope]:
     """The indices in `name[…]`, each an axis or a name that `for` binds."""
     scope = scope.binding(node.bindings, expressions.symbols)
     indices: list[Index] = []
@@ -168,12 +176,16 @@ def _prior(expressions: Expressions, node: tree.Call, variable: Variable) -> Dis
     first, second = (exact_value(argument) for argument in arguments)
     if prior.family == "uniform" and first >= second:
         raise error("E019", "this distribution is empty", node.span, "write the lower end first")
-    if prior.family != "uniform" and (second <= 0 or (first <= 0 and prior.family in ("gamma", "beta"))):
+    if prior.family != "uniform" and (
+        second <= 0 or (first <= 0 and prior.family in ("gamma", "beta"))
+    ):
         message = f"`{prior.family}({PRIORS[prior.family]})` needs a positive value here"
         raise error("E019", message, node.arguments[second <= 0].span)
     low, high = {"uniform": (first, second), "beta": (0, 1), "normal": (-math.inf, math.inf)}.get(
         prior.family, (0, math.inf)
     )
     if high <= variable.low or low >= variable.high:
-        raise error("E019", f"this distribution lies outside the range of `{variable.name}`", node.span)
+        raise error(
+            "E019", f"this distribution lies outside the range of `{variable.name}`", node.span
+        )
     return Distribution(prior.family, (build.number(first), build.number(second)))

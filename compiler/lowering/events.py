@@ -2,20 +2,17 @@
 
 from __future__ import annotations
 
-import math
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
-from epic.compiler.ir import build, equations, printing, rewrite
-from epic.compiler.ir.model import Assignment, AtTimes, Definition, End, Event, Every, Flow, When
-from epic.compiler.ir.nodes import Expr, Index, Named, Ref
+from epic.compiler.ir import build, printing
+from epic.compiler.ir.model import Assignment, AtTimes, Event, Every, Flow, When
+from epic.compiler.ir.nodes import Expr, Ref
 from epic.compiler.lowering import agreement
 from epic.compiler.lowering.expressions import Expressions
-from epic.compiler.lowering.scope import Scope
-from epic.compiler.lowering.symbols import AlreadyReported, Symbol, Value
-from epic.compiler.lowering.units import Unit
-from epic.grammar import limits, tree
-from epic.grammar.diagnostics import error
 from epic.compiler.lowering.flows import lower_flows, lower_routes, lower_target
+from epic.compiler.lowering.scope import Scope
+from epic.grammar import tree
+from epic.grammar.diagnostics import error
 
 
 def lower_assignment(expressions: Expressions, node: tree.Assignment, *kinds: str) -> Assignment:
@@ -42,14 +39,24 @@ def lower_event(expressions: Expressions, node: tree.Event) -> Event:
     for action in node.actions:
         with expressions.symbols.reporting(action.span):
             if isinstance(action, tree.Assignment):
-                assignments.append(lower_assignment(expressions, action, "compartment", "parameter"))
+                assignments.append(
+                    lower_assignment(expressions, action, "compartment", "parameter")
+                )
                 continue
             if action.per_head:
                 hint = "write the number moved, as in `S -> V = 0.3*S`"
-                raise error("E020", "an event moves people at once, not at a rate", action.span, hint)
+                raise error(
+                    "E020", "an event moves people at once, not at a rate", action.span, hint
+                )
             moves += lower_flows(expressions, action, lower_routes(expressions, action), True)
     _check_no_conflict(moves, assignments)
-    return Event(name, trigger, tuple(moves), tuple(assignments), node.name.span if node.name else node.trigger.span)
+    return Event(
+        name,
+        trigger,
+        tuple(moves),
+        tuple(assignments),
+        node.name.span if node.name else node.trigger.span,
+    )
 
 
 def may_overlap(one: Ref, other: Ref) -> bool:
@@ -67,7 +74,9 @@ def _check_no_conflict(moves: list[Flow], assignments: list[Assignment]) -> None
         changed.append(assignment.target)
 
 
-def _trigger(expressions: Expressions, node: tree.AtTimes | tree.Every | tree.When) -> AtTimes | Every | When:
+def _trigger(
+    expressions: Expressions, node: tree.AtTimes | tree.Every | tree.When
+) -> AtTimes | Every | When:
     def time(written: tree.Node) -> Expr:
         value = expressions.number(written, Scope())
         agreement.require_unit(value, expressions.symbols.time, "a time", written.span)
@@ -78,7 +87,9 @@ def _trigger(expressions: Expressions, node: tree.AtTimes | tree.Every | tree.Wh
     if isinstance(node, tree.AtTimes):
         return AtTimes(tuple(map(time, node.times)))
     if isinstance(node, tree.Every):
-        return Every(time(node.period), time(node.first or node.period), node.last and time(node.last))
+        return Every(
+            time(node.period), time(node.first or node.period), node.last and time(node.last)
+        )
     condition = expressions.condition(node.condition, Scope()).expr
     agreement.require_shape(condition, (), "an event", node.condition.span)
     return When(expressions.symbols.guard(condition))

@@ -9,9 +9,9 @@ from fractions import Fraction
 from epic.compiler.ir import build, equations, rewrite
 from epic.compiler.ir.nodes import Data, Expr, Index, Table
 from epic.compiler.lowering import arrays, calls, quantities
+from epic.compiler.lowering.agreement import combined, is_condition, same_unit
 from epic.compiler.lowering.scope import Scope
 from epic.compiler.lowering.symbols import AlreadyReported, Symbol, Symbols, Value
-from epic.compiler.lowering.agreement import combined, is_condition, same_unit
 from epic.compiler.lowering.units import Unit
 from epic.grammar import limits, tree
 from epic.grammar.diagnostics import EpicError, error

@@ -5,8 +5,8 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass, replace
 
-from epic.compiler.ir import build, equations, printing, rewrite
-from epic.compiler.ir.model import Assignment, AtTimes, Definition, End, Event, Every, Flow, When
+from epic.compiler.ir import build, equations, rewrite
+from epic.compiler.ir.model import Definition, End, Flow
 from epic.compiler.ir.nodes import Expr, Index, Named, Ref
 from epic.compiler.lowering import agreement
 from epic.compiler.lowering.expressions import Expressions
@@ -36,14 +36,19 @@ def lower_routes(expressions: Expressions, node: tree.Flow) -> list[Route]:
         sides = tuple(replace(symbol.name, span=node.span) for symbol in everyone)
     if node.per_head and not sides:
         hint = "give the whole flux with `=`"
-        raise error("E020", "`at` gives a rate per head, but this flow has no source", node.span, hint)
+        raise error(
+            "E020", "`at` gives a rate per head, but this flow has no source", node.span, hint
+        )
     if not sides and not node.target:
         raise error("E020", "this flow has neither a source nor a target", node.span)
     if not node.per_head and (node.from_all or len(sides) > 1):
         hint = "give a rate per head with `at`, or join the sources with `+` for a single flow"
         raise error("E020", "one flux cannot serve several separate flows", node.span, hint)
     targets = _ends(expressions, node.target, scope)
-    routes = [_route(expressions, node, _ends(expressions, side, scope), targets, scope) for side in sides or [None]]
+    routes = [
+        _route(expressions, node, _ends(expressions, side, scope), targets, scope)
+        for side in sides or [None]
+    ]
     return [route for route in routes if not node.from_all or route.sources != route.targets]
 
 
@@ -99,7 +104,9 @@ def name_flux(symbol: Symbol, flows: list[Flow], time: Unit) -> Definition:
     return Definition(named, "flow")
 
 
-def lower_target(expressions: Expressions, node: tree.Node, scope: Scope, *kinds: str) -> tuple[Symbol, Ref]:
+def lower_target(
+    expressions: Expressions, node: tree.Node, scope: Scope, *kinds: str
+) -> tuple[Symbol, Ref]:
     """A compartment or parameter, or elements of one."""
     name = node.array if isinstance(node, tree.Subscript) else node
     what = " or ".join(f"a {kind}" for kind in kinds)
@@ -120,9 +127,17 @@ def lower_target(expressions: Expressions, node: tree.Node, scope: Scope, *kinds
 
 
 def _route(
-    expressions: Expressions, node: tree.Flow, sources: tuple[End, ...], targets: tuple[End, ...], scope: Scope
+    expressions: Expressions,
+    node: tree.Flow,
+    sources: tuple[End, ...],
+    targets: tuple[End, ...],
+    scope: Scope,
 ) -> Route:
-    if node.per_head and (len(sources) > 1 or len(targets) > 1 or any(e.count is not build.ONE for e in (*sources, *targets))):
+    if node.per_head and (
+        len(sources) > 1
+        or len(targets) > 1
+        or any(e.count is not build.ONE for e in (*sources, *targets))
+    ):
         hint = "give the whole flux with `=`"
         raise error("E020", "with `at`, each side is a single compartment", node.span, hint)
     given = [*scope.matched, *(i for end in sources for i in end.compartment.free)]
@@ -137,8 +152,14 @@ def _route(
     if math.prod(len(index.axis) for index in indices) > limits.ARRAY_ELEMENTS:
         raise limits.exceeded("the size of this flow", limits.ARRAY_ELEMENTS, node.span)
     names = [tree.Name(node.span, end.compartment.name) for end in ends]
-    units = list(dict.fromkeys(u for name in names if (u := expressions.symbols.require(name).unit)))
-    if len(units) > 1 and len(sources) == len(targets) == 1 and all(e.count is build.ONE for e in ends):
+    units = list(
+        dict.fromkeys(u for name in names if (u := expressions.symbols.require(name).unit))
+    )
+    if (
+        len(units) > 1
+        and len(sources) == len(targets) == 1
+        and all(e.count is build.ONE for e in ends)
+    ):
         message = f"this flow leaves a compartment in {units[0]} and enters one in {units[1]}"
         raise error("E041", message, node.span, "write an outflow and an inflow instead")
     return Route(indices, sources, targets, scope, units[0] if len(units) == 1 else None)

@@ -26,7 +26,9 @@ def in_order(symbols: Symbols) -> Iterator[Symbol]:
             symbols.diagnostics.append(cycle(group, uses, {k: entries[k].name for k in group}))
 
 
-def cycle(group: list[str], uses: Mapping[str, list[str]], names: Mapping[str, tree.Name]) -> Diagnostic:
+def cycle(
+    group: list[str], uses: Mapping[str, list[str]], names: Mapping[str, tree.Name]
+) -> Diagnostic:
     path = [min(group, key=lambda key: names[key].span.start)]
     while path[-1] not in path[:-1]:
         path.append(next(key for key in uses[path[-1]] if key in names))
@@ -53,7 +55,9 @@ def _used(node: tree.Node | None) -> Iterator[str]:
             children = [node.value, *(node.prior.arguments if node.prior else ())]
             yield from (key for child in children for key in _used(child))
         case tree.Flow():
-            yield from (key for side in (*node.sources, node.target, node.rate) for key in _used(side))
+            yield from (
+                key for side in (*node.sources, node.target, node.rate) for key in _used(side)
+            )
         case tree.Call(function=tree.Name(text=function)) if function in TALLIES:
             pass
         case tree.Call():

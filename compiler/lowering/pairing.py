@@ -81,7 +81,11 @@ class _Pairing:
             body = build.unnamed(factor)
             if "state" not in factor.uses:
                 yield factor
-            elif isinstance(factor, Named) and not build.is_op(body, "add") and not isinstance(body, Sum):
+            elif (
+                isinstance(factor, Named)
+                and not build.is_op(body, "add")
+                and not isinstance(body, Sum)
+            ):
                 yield from self._opened(body)
             elif build.is_op(factor, "inv") and build.is_op(factor.children[0], "mul"):
                 yield from map(build.inv, factor.children[0].children)

@@ -98,15 +98,23 @@ def _curve(expressions: Expressions, expr: Expr, node: tree.Node) -> Expr:
         if isinstance(inner, Quantity) and inner.name != "Rt":
             raise error("E050", f"`{inner.name}` does not vary in time", node.span)
         if isinstance(inner, Ref) and inner.name.startswith("incidence("):
-            hint = "take a difference instead: `cumulative(infection)(41) - cumulative(infection)(40)`"
-            raise error("E050", "a claim has no rows for `incidence` to count between", node.span, hint)
+            hint = (
+                "take a difference instead: `cumulative(infection)(41) - cumulative(infection)(40)`"
+            )
+            raise error(
+                "E050", "a claim has no rows for `incidence` to count between", node.span, hint
+            )
     return expressions.symbols.guard(expr)
 
 
-def _variable(expressions: Expressions, node: tree.Node, scope: Scope, kinds: tuple[str, ...]) -> Ref:
+def _variable(
+    expressions: Expressions, node: tree.Node, scope: Scope, kinds: tuple[str, ...]
+) -> Ref:
     expr = expressions.number(node, scope).expr
     ref = build.split_coefficient(expr)[1]
-    if not (isinstance(node, tree.Name | tree.Subscript) and isinstance(ref, Ref) and ref.kind in kinds):
+    if not (
+        isinstance(node, tree.Name | tree.Subscript) and isinstance(ref, Ref) and ref.kind in kinds
+    ):
         what = "a parameter with a value of its own" if "parameter" in kinds else "a compartment"
         raise error("E050", f"`{node.span.text}` is not {what}", node.span)
     require_shape(ref, (), "this quantity", node.span)

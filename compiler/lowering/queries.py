@@ -8,21 +8,25 @@ from contextlib import contextmanager
 from copy import copy
 from typing import Literal
 
+from epic.compiler.ir.model import Assignment
 from epic.compiler.ir.nodes import Expr, Ref
 from epic.compiler.lowering.agreement import require_on_axis
+from epic.compiler.lowering.claims import lower_scenario_setting
 from epic.compiler.lowering.expressions import Expressions
 from epic.compiler.lowering.flows import lower_target
 from epic.compiler.lowering.scope import Scope
 from epic.compiler.lowering.symbols import Symbols
 from epic.grammar import tree
-from epic.grammar.diagnostics import EpicError, Span, Source
+from epic.grammar.diagnostics import EpicError, Source, Span
 from epic.grammar.names import quoted
-from epic.grammar.parser import parse_expression
+from epic.grammar.parser import parse_fragment
 
 _SUBSCRIPT = re.compile(r"(?<=[\w)])\[([^\[\]\"]*)\]")
 
 
-def lower_query(symbols: Symbols, text: str, origin: str, place: Literal["output", "claim"]) -> Expr:
+def lower_query(
+    symbols: Symbols, text: str, origin: str, place: Literal["output", "claim"]
+) -> Expr:
     """`origin` stands for the file's name in messages."""
     with _reading(symbols, text, origin) as (expressions, node):
         value = expressions.lower(node, Scope(place))
@@ -38,10 +42,20 @@ def lower_input(symbols: Symbols, text: str, origin: str) -> Ref:
     return ref
 
 
+def lower_setting(symbols: Symbols, text: str, origin: str) -> Assignment:
+    """`name=value`"""
+    with _reading(symbols, text, origin, "setting") as (expressions, node):
+        assert isinstance(node, tree.Assignment)
+        setting = lower_scenario_setting(expressions, node)
+    return setting
+
+
 @contextmanager
-def _reading(symbols: Symbols, text: str, origin: str) -> Iterator[tuple[Expressions, tree.Node]]:
+def _reading(
+    symbols: Symbols, text: str, origin: str, rule: str = "query"
+) -> Iterator[tuple[Expressions, tree.Node]]:
     source = Source(origin, _with_quoted_labels(text, symbols))
-    node = parse_expression(source)
+    node = parse_fragment(source, rule)
     own = copy(symbols)
     own.diagnostics = []
     with own.reporting(Span(source, 0, len(source.text))):

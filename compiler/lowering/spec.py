@@ -55,7 +55,10 @@ class _Lowering:
             self.spec.source,
             states=self._variables("compartment"),
             parameters=self._variables("parameter"),
-            flows=(*(f for group in written for f in group), *recover_flows(given, self.symbols.ranges)),
+            flows=(
+                *(f for group in written for f in group),
+                *recover_flows(given, self.symbols.ranges),
+            ),
             events=tuple(self._each(tree.Event, lambda e: events.lower_event(self.expressions, e))),
             definitions=tuple(self.definitions),
             axes=tuple(axis for axis in self.symbols.axes.values() if axis),
@@ -74,18 +77,24 @@ class _Lowering:
     def _each(self, kind: type[Statement], lower: Callable[[Statement], Lowered]) -> list[Lowered]:
         return self._over(self._all(kind), lower)
 
-    def _over(self, nodes: Iterable[Statement], lower: Callable[[Statement], Lowered]) -> list[Lowered]:
+    def _over(
+        self, nodes: Iterable[Statement], lower: Callable[[Statement], Lowered]
+    ) -> list[Lowered]:
         results = []
         for node in nodes:
             with self.symbols.reporting(node.span):
                 results.append(lower(node))
         return results
 
-    def _single(self, kind: type[Statement], given: list[Statement] | None = None) -> Statement | None:
+    def _single(
+        self, kind: type[Statement], given: list[Statement] | None = None
+    ) -> Statement | None:
         statements = self._all(kind) if given is None else given
         for extra in statements[1:]:
             with self.symbols.reporting(extra.span):
-                raise error("E011", f"this is already set on line {statements[0].span.line}", extra.span)
+                raise error(
+                    "E011", f"this is already set on line {statements[0].span.line}", extra.span
+                )
         return statements[0] if statements else None
 
     def _variables(self, kind: str) -> tuple[Variable, ...]:
@@ -144,7 +153,9 @@ class _Lowering:
         for statement in (*self._all(tree.Claim), *self._all(tree.Declaration)):
             for node in ordering.syntax_nodes(statement):
                 match node:
-                    case tree.Call(function=tree.Name(text="charpoly"), arguments=(_, tree.Name(text=z), *_)):
+                    case tree.Call(
+                        function=tree.Name(text="charpoly"), arguments=(_, tree.Name(text=z), *_)
+                    ):
                         yield canonical(z)
 
     def _define(self) -> None:
@@ -180,7 +191,11 @@ class _Lowering:
                 ends = (node.interval.low, node.interval.high)
                 start, end = (self.expressions.constant(e, "an end of the span") for e in ends)
                 if not -1e300 < start < end < 1e300:
-                    raise error("E013", "the span must run forwards, between finite times", node.interval.span)
+                    raise error(
+                        "E013",
+                        "the span must run forwards, between finite times",
+                        node.interval.span,
+                    )
                 return replace(model, start=start, end=end)
         return model
 
@@ -188,15 +203,23 @@ class _Lowering:
         seen: dict[str, tree.Name] = {}
         for node in self._all(tree.Scenario):
             with self.symbols.reporting(node.span):
-                if (first := seen.setdefault(canonical(node.name.text), node.name)) is not node.name:
+                if (
+                    first := seen.setdefault(canonical(node.name.text), node.name)
+                ) is not node.name:
                     raise duplicate(node.name, first, "a scenario")
         names = [name.text for name in seen.values()]
         expressions, scope = self.expressions, self.claim_scope
         return replace(
             model,
-            scenarios=tuple(self._each(tree.Scenario, lambda s: claims.lower_scenario(expressions, s))),
-            claims=tuple(self._each(tree.Claim, lambda c: claims.lower_claim(expressions, c, scope, names))),
-            observations=tuple(self._each(tree.Observation, lambda o: claims.lower_observation(expressions, o))),
+            scenarios=tuple(
+                self._each(tree.Scenario, lambda s: claims.lower_scenario(expressions, s))
+            ),
+            claims=tuple(
+                self._each(tree.Claim, lambda c: claims.lower_claim(expressions, c, scope, names))
+            ),
+            observations=tuple(
+                self._each(tree.Observation, lambda o: claims.lower_observation(expressions, o))
+            ),
         )
 
     def _with_choices(self, model: Model) -> Model:
@@ -205,10 +228,13 @@ class _Lowering:
         routes = [f for node in self._all(tree.NewInfections) for f in node.flows]
         settings = [s for node in self._all(tree.DiseaseFree) for s in node.settings]
         chosen = self._over(routes, lambda f: claims.chosen_flows(expressions, f, model.flows))
-        state = self._over(settings, lambda s: events.lower_assignment(expressions, s, "compartment"))
+        state = self._over(
+            settings, lambda s: events.lower_assignment(expressions, s, "compartment")
+        )
         return replace(
             model,
-            infected=tuple(self._over(infected, lambda c: claims.lower_compartment(expressions, c))) or None,
+            infected=tuple(self._over(infected, lambda c: claims.lower_compartment(expressions, c)))
+            or None,
             new_infections=tuple(sorted({k for found in chosen for k in found})) or None,
             disease_free=tuple(state) or None,
         )

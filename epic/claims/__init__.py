@@ -1,0 +1,1 @@
+"""The quantities of claims, as numbers, as formulas and as gradients; and the verdicts."""

@@ -1,0 +1,156 @@
+"""Chooses what is infected and which flows are new infections, unless the spec does."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import replace
+
+from epic.compiler import values
+from epic.compiler.ir import build, printing, rewrite
+from epic.compiler.ir.build import ZERO
+from epic.compiler.ir.expand import expand
+from epic.compiler.ir.model import Flow, Model
+from epic.compiler.ir.nodes import Expr
+from epic.compiler.symbolic.infection import Infection, NoThreshold
+from epic.compiler.symbolic.structure import Structure
+from epic.grammar.diagnostics import listed
+
+# Small stratified models are written out, which gives formulas and a structure for each element.
+_WRITTEN_OUT_STATES = 24
+_WRITTEN_OUT_IF_NEEDED = 400
+
+
+def find_infection(
+    model: Model, fixed: Mapping[str, Expr] | None = None, freeze: bool = True
+) -> Infection:
+    """`fixed` replaces parameters, by their names in the model as it is written out."""
+    try:
+        return _find(working_model(model), fixed or {}, freeze)
+    except NoThreshold:
+        if (
+            not _WRITTEN_OUT_STATES < model.size <= _WRITTEN_OUT_IF_NEEDED
+            or not model.axes
+            or fixed
+        ):
+            raise
+        return _find(expand(model), {}, freeze)
+
+
+def working_model(model: Model) -> Model:
+    by_element = any(
+        index.variable is None for ref in model.infected or () for index in ref.indices
+    )
+    return expand(model) if model.size <= _WRITTEN_OUT_STATES or by_element else model
+
+
+def _find(model: Model, fixed: Mapping[str, Expr], freeze: bool) -> Infection:
+    # What is infected does not depend on whether a rate happens to be zero at t = 0.
+    try:
+        infection = _infer(_simplified(model, {}, freeze=False))
+    except NoThreshold:
+        infection = _infer(_simplified(model, fixed, freeze=True))
+    return replace(infection, model=_simplified(model, fixed, True) if freeze else model)
+
+
+def _simplified(model: Model, fixed: Mapping[str, Expr], freeze: bool) -> Model:
+    tallies = {state.name: ZERO for state in model.states if state.tally}
+    replaced = values.replacer({**tallies, **fixed}, model)
+
+    def simple(expr: Expr) -> Expr:
+        return replaced(rewrite.at_time(expr, ZERO) if freeze else expr)
+
+    def flow_of(flow: Flow) -> Flow:
+        targets = tuple(end for end in flow.targets if end.compartment.name not in tallies)
+        return replace(flow, targets=targets, flux=simple(flow.flux))
+
+    start = build.number(model.start)
+    return replace(
+        model,
+        states=tuple(
+            replace(s, value=replaced(rewrite.at_time(s.current or ZERO, start)), given=None)
+            for s in model.compartments
+        ),
+        flows=tuple(map(flow_of, model.flows)),
+        disease_free=model.disease_free
+        and tuple(replace(s, value=simple(s.value)) for s in model.disease_free),
+        events=(),
+    )
+
+
+def _infer(model: Model) -> Infection:
+    structure = Structure(model)
+    infected = structure.infected()
+    if model.infected:
+        chosen = {ref.name for ref in model.infected}
+        infected = [name for name in structure.names if name in chosen]
+    elif model.new_infections and not infected:
+        seeds = {ref.name for k in model.new_infections for ref in model.flows[k].filled}
+        infected = structure.needed_empty(seeds)
+    if not infected:
+        raise NoThreshold(_why_none(structure))
+    healthy = set(structure.names) - set(infected)
+    for k, flow in enumerate(model.flows):
+        if any(ref.name in infected for ref in flow.changes) and structure.runs(k, healthy):
+            raise NoThreshold(
+                f"the flow {printing.flow_label(flow)} goes on when {listed(infected)} "
+                f"{'are' if infected[1:] else 'is'} empty, so there is no disease-free state"
+            )
+    usual = structure.new_infections(infected)
+    new = list(model.new_infections or usual)
+    if idle := [
+        model.flows[k] for k in new if not any(r.name in infected for r in model.flows[k].filled)
+    ]:
+        raise NoThreshold(
+            f"the flow {printing.flow_label(idle[0])} enters no infected compartment, so it cannot be a new infection"
+        )
+    if not new:
+        raise NoThreshold(
+            f"no flow into {listed(infected)} is a new infection; name those that are with `new_infections`"
+        )
+    lookalikes = () if model.infected else tuple(structure.other_growers(infected))
+    return Infection(
+        model,
+        tuple(infected),
+        tuple(new),
+        tuple(usual),
+        _origins(structure, infected, usual),
+        lookalikes,
+    )
+
+
+def _why_none(structure: Structure) -> str:
+    for k, flow in enumerate(structure.model.flows):
+        sources = {ref.name for ref in flow.drained}
+        if (
+            sources
+            and flow.filled
+            and not structure.runs(k, sources)
+            and flow.filled[0].name in structure.closure(sources)
+        ):
+            return (
+                f"`{flow.filled[0].name}` fills even when no one is infected, as it does with "
+                "imported cases, so there is no disease-free state"
+            )
+    return "no flow is an infection: none moves people, by contact, into a compartment that then drives it"
+
+
+def _origins(
+    structure: Structure, infected: list[str], new: list[int]
+) -> dict[str, tuple[str, ...]]:
+    flows = structure.model.flows
+    origins: dict[str, list[str]] = {name: [] for name in infected}
+    for k in new:
+        drained = [ref.name for ref in flows[k].drained] or structure.factors(k)
+        for ref in flows[k].filled:
+            origins.get(ref.name, []).extend(name for name in drained if name not in infected)
+    moves = [
+        (f.drained[0].name, f.filled[0].name)
+        for f in flows
+        if len(f.drained) == len(f.filled) == 1 and f.changes[f.filled[0]] is build.ONE
+    ]
+    while inherited := [(a, b) for a, b in moves if origins.get(a) and origins.get(b) == []]:
+        for earlier, later in inherited:
+            origins[later] = origins[later] + origins[earlier]
+    return {
+        name: tuple(n for n in structure.names if n in found) for name, found in origins.items()
+    }

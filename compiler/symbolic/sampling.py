@@ -1,0 +1,42 @@
+"""Parameter values drawn from the declared ranges. They can refute or choose, never prove."""
+
+from __future__ import annotations
+
+import math
+import random
+from collections.abc import Collection, Iterator
+from dataclasses import replace
+
+from epic.compiler import values
+from epic.compiler.ir import build, rewrite
+from epic.compiler.ir.model import Model, Variable
+
+_TRIES = 24
+
+
+def draw(variable: Variable, rng: random.Random, spread: float = 1.0, centre: float = 1.0) -> float:
+    """A number with three digits inside the open range; `spread` is in powers of ten."""
+    low, high = float(variable.low), float(variable.high)
+    size = centre * 10 ** rng.uniform(-spread, spread)
+    if math.isfinite(high - low):
+        value = low + (high - low) * size / (centre + size)
+    elif math.isfinite(low) or math.isfinite(high):
+        value = low + size if math.isfinite(low) else high - size
+    else:
+        value = size * rng.choice((-1, 1))
+    short = float(f"{value:.3g}")
+    return short if low < short < high else value
+
+
+def completions(model: Model, names: Collection[str]) -> Iterator[Model]:
+    """The model with made-up values for some parameters, such that every range is kept."""
+    sizes = set(rewrite.names(*(state.value for state in model.states if state.value)))
+    rng = random.Random(0)
+    for attempt in range(_TRIES):
+        filled = replace(model, parameters=tuple(
+            replace(p, value=build.number(draw(p, rng, 0.5, 1000.0 ** (attempt % 4 * (p.name in sizes)))))
+            if p.name in names else p
+            for p in model.parameters
+        ))  # fmt: skip
+        if not any(values.range_faults(filled)):
+            yield filled

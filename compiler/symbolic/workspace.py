@@ -1,0 +1,103 @@
+"""The algebra of one scalar model: its field, its way of writing formulas, and its totals."""
+
+from __future__ import annotations
+
+import random
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from fractions import Fraction
+from functools import cached_property
+
+from epic.compiler import values
+from epic.compiler.algebra import linear
+from epic.compiler.algebra.budget import TooHard
+from epic.compiler.algebra.field import Field
+from epic.compiler.algebra.formulas import Formulas
+from epic.compiler.algebra.ratio import Ratio
+from epic.compiler.ir import build, rewrite
+from epic.compiler.ir.model import Model
+from epic.compiler.ir.nodes import Expr, Ref
+from epic.compiler.ir.ranges import Ranges
+
+_SPARE_ATOMS = 64
+_MOST_NAMES = 250
+
+
+class Workspace:
+    def __init__(self, model: Model) -> None:
+        names = [variable.ref for variable in (*model.parameters, *model.states)]
+        if model.axes or len(names) > _MOST_NAMES:
+            raise TooHard
+        self.model = model
+        self.field = Field(
+            Ranges(model.variables), len(names) + 2 * len(model.states) + _SPARE_ATOMS, names
+        )
+
+    @cached_property
+    def write(self) -> Formulas:
+        formulas = Formulas(self.field)
+        lets = [d.value for d in self.model.definitions if d.kind in ("let", "parameter")]
+        sums = [
+            n for n in rewrite.walk(*(f.flux for f in self.model.flows)) if build.is_op(n, "add")
+        ]
+        for hint in (*lets, *sums, *self._leaving_rates()):
+            if hint.uses == {"parameter"} and not hint.free:
+                with suppress(ZeroDivisionError):
+                    formulas.add_hint(hint)
+        return formulas
+
+    def place(self, name: str) -> int:
+        return self.field.place(self.model.variables[name].ref)
+
+    def at_initial_values(self, expr: Expr) -> Expr:
+        return values.replaced(expr, values.initial_expressions(self.model), self.model)
+
+    def at_state(self, expr: Expr, state: Mapping[str, Expr]) -> Ratio:
+        return self.field.of(values.replaced(expr, state, self.model))
+
+    def conserved(self, rates: Mapping[str, Ratio]) -> list[dict[str, Ratio]]:
+        """The weights of each linear combination of compartments whose rate is always zero."""
+        names, ratios = list(rates), list(rates.values())
+        atoms = sorted({place for ratio in ratios for place in ratio.variables})
+        moving = [k for k in atoms if "state" in self.field.atoms[k].uses]
+        fixed = random_point(self.field, [k for k in atoms if k not in moving], 0)
+        samples = [random_point(self.field, moving, seed) for seed in range(1, len(names) + 3)]
+        # With numbers for the parameters, it is cheap to learn which compartments take part.
+        guesses = linear.null_space(
+            [[at_point(r, point | fixed) for r in ratios] for point in samples]
+        )
+        support = [k for k in range(len(names)) if any(guess[k] for guess in guesses)]
+        if any(linear.dot(guess, ratios) for guess in guesses):
+            rows = [
+                [at_point(ratios[k], point) for k in support]
+                for point in samples[: len(support) + 2]
+            ]
+            exact = linear.null_space(rows)
+            guesses = [
+                [
+                    w[support.index(k)] if k in support else self.field.zero
+                    for k in range(len(names))
+                ]
+                for w in exact
+            ]
+        laws = [guess for guess in guesses if not linear.dot(guess, ratios)]
+        return [{name: w for name, w in zip(names, law, strict=True) if w} for law in laws]
+
+    def _leaving_rates(self) -> list[Expr]:
+        rates: dict[Ref, list[Expr]] = {}
+        for flow in self.model.flows:
+            for source in flow.drained:
+                rate = [factor for factor in build.factors(flow.flux) if factor is not source]
+                if not any("state" in factor.uses for factor in rate):
+                    rates.setdefault(source, []).append(build.mul(*rate))
+        return [self.field.expr(self.field.of(build.add(*parts))) for parts in rates.values()]
+
+
+def random_point(field: Field, places: Sequence[int], seed: int) -> dict[int, Ratio]:
+    draw = random.Random(seed)
+    return {place: field.number(Fraction(draw.randrange(2, 10_000))) for place in places}
+
+
+def at_point(ratio: Ratio, point: Mapping[int, Ratio]) -> Ratio:
+    numbers = {place: value.top.leading_coefficient() for place, value in point.items()}
+    return Ratio.of(*(side.subs(numbers) for side in ratio)) if numbers else ratio

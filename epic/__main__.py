@@ -1,0 +1,5 @@
+"""`python -m epic`"""
+
+from epic.cli import main
+
+main()

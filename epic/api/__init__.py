@@ -1,0 +1,1 @@
+"""The methods of `Model`, in a file for each family of commands."""

@@ -1,0 +1,2 @@
+def value_and_gradient(model, expr, options):
+    raise NotImplementedError

@@ -1,0 +1,180 @@
+"""The public face of a model. Each method imports what it needs, so that unused ones cost nothing."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from functools import cached_property
+from pathlib import Path
+from types import MappingProxyType
+from typing import TYPE_CHECKING, Any
+
+from epic.api.base import Values
+from epic.api.exploring import Exploring
+from epic.api.fitting import Fitting
+from epic.api.many_runs import ManyRuns
+from epic.api.publishing import Publishing
+from epic.api.sbml import Sbml
+from epic.api.stochastic import Stochastic
+from epic.compiler import values as model_values
+from epic.compiler.pipeline import compile_source
+from epic.files import PathLike
+from epic.grammar.decoding import read_source, source_of
+from epic.grammar.diagnostics import Source, did_you_mean, error
+from epic.runtime.options import Options
+from epic.spec import Spec, warn
+from epic.specs import bundled
+
+if TYPE_CHECKING:
+    from jax import Array
+
+    from epic.functions import Functions
+    from epic.results.analysis import Analysis
+    from epic.results.compilation import Compilation
+    from epic.results.sensitivity import Sensitivity, SensitivityCurves
+    from epic.results.trajectory import Trajectory
+    from epic.results.verdicts import Verdicts
+
+
+def load(spec: PathLike) -> Model:
+    """Compiles a `.epi` file, or a bundled spec by its name. Faults raise `EpicError`."""
+    path = find_spec(spec)
+    return _compiled(read_source(path), path.parent)
+
+
+def loads(text: str, folder: PathLike = ".") -> Model:
+    """Compiles the text of a spec. Files that it names are read in `folder`."""
+    return _compiled(source_of("<text>", text), Path(folder))
+
+
+def find_spec(spec: PathLike) -> Path:
+    path, known = Path(spec), bundled()
+    if path.exists() and not path.is_dir():
+        return path
+    if (beside := Path(f"{path}.epi")).is_file():
+        return beside
+    name = str(spec).removesuffix(".epi")
+    if name in known:
+        return known[name]
+    if path.is_dir():
+        return path
+    nearby = [str(file) for file in path.parent.glob("*.epi")]
+    hint = did_you_mean(str(spec), [*nearby, *known]) or "`epic examples` lists the bundled specs"
+    raise error("E001", f"there is no file {path}, and no bundled spec of that name", None, hint)
+
+
+def _compiled(source: Source, folder: Path) -> Model:
+    compiled = compile_source(source, folder)
+    warn(compiled.model.warnings)
+    return Model(Spec(compiled.model, compiled.symbols))
+
+
+class Model(ManyRuns, Stochastic, Exploring, Fitting, Publishing, Sbml):
+    """A compiled model, made by `load` or `loads`. It never changes."""
+
+    def __repr__(self) -> str:
+        return (
+            f"<epic.Model {self.title!r}: {', '.join(s.name for s in self._spec.ir.compartments)}>"
+        )
+
+    @property
+    def title(self) -> str:
+        return self._spec.title
+
+    @property
+    def compartments(self) -> tuple[str, ...]:
+        """In the order of the flat state, with each element spelled as `I[child]`."""
+        return tuple(name for s in self._spec.ir.compartments for name in s.element_names())
+
+    @property
+    def parameters(self) -> Mapping[str, Any]:
+        """Name to number or array, in the declared unit; None where the spec gives no value."""
+        known = model_values.parameter_values(self._spec.ir)
+        given = {
+            name: value.copy() if value.ndim else float(value) for name, value in known.items()
+        }
+        return MappingProxyType({p.name: given.get(p.name) for p in self._spec.ir.parameters})
+
+    @property
+    def scenarios(self) -> tuple[str, ...]:
+        return tuple(scenario.name for scenario in self._spec.ir.scenarios)
+
+    @cached_property
+    def r0(self) -> Any:
+        """R0 as a sympy expression in the parameters, or as a sympy number if it has no formula."""
+        from epic.results.compilation import r0_as_sympy
+
+        return r0_as_sympy(self._spec)
+
+    def with_values(self, values: Values) -> Model:
+        """A new model with other parameters or initial values."""
+        return Model(self._spec.with_values(values))
+
+    def with_scenario(self, name: str) -> Model:
+        """A new model with the settings of one of its scenarios."""
+        return Model(self._spec.with_scenario(name))
+
+    def initial_state(self, p: Values | None = None) -> Array:
+        """The flat state at the start of the span."""
+        return self._functions.initial_state(p)
+
+    def rhs(self, t: Any, y: Any, p: Values | None = None) -> Array:
+        """The rate of change of the flat state `y`. A pure JAX function."""
+        return self._functions.rhs(t, y, p)
+
+    def jacobian(self, t: Any, y: Any, p: Values | None = None) -> Array:
+        """The analytic derivatives of `rhs` with respect to `y`. A pure JAX function."""
+        return self._functions.jacobian(t, y, p)
+
+    def compile(self) -> Compilation:
+        """The equations, the disease-free state, F, V and R0."""
+        from epic.results.compilation import Compilation
+
+        result = Compilation(self._spec)
+        warn(result._reproduction.warnings)
+        return result
+
+    def simulate(
+        self,
+        times: Any = None,
+        values: Values | None = None,
+        *,
+        show: Sequence[str] = (),
+        method: str = "auto",
+        step: float | None = None,
+        tolerance: float | None = None,
+    ) -> Trajectory:
+        """The state at `times`, from the start of the span. JAX may trace `values`."""
+        from epic.results.trajectory import Trajectory
+
+        result = Trajectory(
+            self._spec, times, values, show, Options.checked(method, step, tolerance)
+        )
+        warn(result._run.warnings)
+        return result
+
+    def sensitivity(self, of: str = "R0", times: Any = None) -> Sensitivity | SensitivityCurves:
+        """Exact derivatives and elasticities of a claim quantity, or of a curve at `times`."""
+        from epic.results.sensitivity import sensitivity
+
+        return sensitivity(self._spec, of, times)
+
+    def analyze(self, seconds: float = 20.0) -> Analysis:
+        """Equilibria, stability, thresholds and theorems. The algebra stops after `seconds`."""
+        from epic.results.analysis import Analysis
+
+        result = Analysis(self._spec, seconds)
+        warn(result._warnings)
+        return result
+
+    def check(self) -> Verdicts:
+        """A verdict on each claim of the spec."""
+        from epic.claims.checking import check_claims
+        from epic.results.verdicts import Verdicts
+
+        return Verdicts(tuple(check_claims(self._spec)))
+
+    @cached_property
+    def _functions(self) -> Functions:
+        from epic.functions import Functions
+
+        return Functions(self._spec)

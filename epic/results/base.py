@@ -1,0 +1,142 @@
+"""What all results share."""
+
+from __future__ import annotations
+
+import csv
+import io
+import math
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from epic.compiler.ir import printing, rewrite
+from epic.compiler.ir.nodes import Expr
+from epic.files import PathLike
+from epic.results import text
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_SHOWN_ROWS = 16
+
+
+class Result(ABC):
+    @abstractmethod
+    def to_dict(self) -> dict[str, Any]:
+        """What `--json` prints."""
+
+    @abstractmethod
+    def __str__(self) -> str:
+        """What the command prints on a terminal."""
+
+    def __repr__(self) -> str:
+        return str(self)
+
+
+class Plottable(Result):
+    def plot(self, path: PathLike | None = None, **options: Any) -> Figure:
+        """A matplotlib figure, also saved as PNG, SVG or PDF if a path is given."""
+        from epic.plots.style import finished
+
+        return finished(lambda: self._figure(**options), path)
+
+    @abstractmethod
+    def _figure(self) -> Figure: ...
+
+
+class Tabular(Result):
+    @abstractmethod
+    def _columns(self) -> dict[str, Any]:
+        """Arrays of one length, by heading."""
+
+    def to_dict(self) -> dict[str, Any]:
+        return {
+            name: [finite(x) if isinstance(x, float) else x for x in np.asarray(column).tolist()]
+            for name, column in self._columns().items()
+        }
+
+    def to_pandas(self) -> Any:
+        import pandas
+
+        return pandas.DataFrame(
+            {name: np.asarray(column) for name, column in self._columns().items()}
+        )
+
+    def to_csv(self) -> str:
+        """With every digit that a number has. A value that does not exist is an empty cell."""
+        out, columns = io.StringIO(), Tabular.to_dict(self)
+        writer = csv.writer(out, lineterminator="\n")
+        writer.writerow(columns)
+        writer.writerows(zip(*columns.values(), strict=True))
+        return out.getvalue()
+
+    def __str__(self) -> str:
+        columns = self._columns()
+        count = len(next(iter(columns.values())))
+        picked = [*range(0, count - 1, _stride(count)), count - 1]
+        shown: dict[str, list[str]] = {}
+        room = text.WIDTH + 2
+        for name, column in columns.items():
+            cells = [
+                x if isinstance(x, str) else text.number(x, 6)
+                for x in np.asarray(column)[picked].tolist()
+            ]
+            room -= 2 + max(map(len, [name, *cells]))
+            if room < 0 and len(shown) > 1:
+                break
+            shown[name] = cells
+        lines = text.table(list(shown), list(zip(*shown.values(), strict=True)), left=0)
+        if len(picked) < count or len(shown) < len(columns):
+            part = (
+                f"{len(picked)} of {count:,} rows"
+                + f" and {len(shown)} of {len(columns):,} columns" * (len(shown) < len(columns))
+            )
+            lines += ["", f"{part}; -o FILE.csv saves them all"]
+        return "\n".join(lines)
+
+
+@dataclass(frozen=True, repr=False)
+class Formula:
+    """A quantity as a formula and as a number. Either may be missing."""
+
+    _expr: Expr | None
+    value: float | None
+
+    @property
+    def formula(self) -> str | None:
+        """`.epi` text in the spec's parameters alone."""
+        return None if self._expr is None else spelled_out(self._expr)
+
+    def to_sympy(self) -> Any:
+        from epic.compiler.symbolic.to_sympy import to_sympy
+
+        return None if self._expr is None else to_sympy(self._expr)
+
+    def to_dict(self) -> dict[str, Any]:
+        return {"formula": self.formula, "value": finite(self.value)}
+
+    def _sides(self, digits: int = 7) -> list[str]:
+        """For `text.equation`."""
+        sides = [
+            self._expr and printing.text(self._expr),
+            None if self.value is None else text.number(self.value, digits),
+        ]
+        return [side for side in sides if side] or ["n/a"]
+
+    def __repr__(self) -> str:
+        return " = ".join(dict.fromkeys(self._sides()))
+
+
+def spelled_out(expr: Expr) -> str:
+    return printing.text(rewrite.without_names(expr))
+
+
+def finite(value: float | None) -> float | None:
+    return float(value) + 0.0 if value is not None and math.isfinite(value) else None
+
+
+def _stride(count: int) -> int:
+    steps = (k * 10**power for power in range(12) for k in (1, 2, 5))
+    return next(step for step in steps if (count - 1) / step <= _SHOWN_ROWS)

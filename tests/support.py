@@ -1,0 +1,52 @@
+"""What many tests need."""
+
+import contextlib
+import io
+import json
+import warnings
+from dataclasses import dataclass
+
+import pytest
+
+import epic
+from epic.cli import app, with_default_values
+
+SIR = """
+compartments { S = 990, I = 10, R }
+parameters { b = 0.3, g = 0.1 }
+let N = S + I + R
+flows { infection: S -> I = b*S*I/N; recovery: I -> R at g }
+"""
+
+
+@dataclass
+class Outcome:
+    status: int
+    out: str
+    err: str
+
+    @property
+    def json(self):
+        return json.loads(self.out, parse_constant=pytest.fail)
+
+
+def run(*arguments):
+    """The command line, in this process."""
+    out, err = io.StringIO(), io.StringIO()
+    with contextlib.redirect_stdout(out), contextlib.redirect_stderr(err):
+        with pytest.raises(SystemExit) as stop:
+            app(with_default_values([str(a) for a in arguments]), prog_name="epic")
+    return Outcome(stop.value.code, out.getvalue(), err.getvalue())
+
+
+def quiet(text, **options):
+    """A model, without the warnings about its spec."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", epic.EpicWarning)
+        return epic.loads(text, **options)
+
+
+def faults(text, **options):
+    with pytest.raises(epic.EpicError) as caught:
+        epic.loads(text, **options)
+    return caught.value.diagnostics
