@@ -1,0 +1,1 @@
+"""Many runs at once: batches, chunks, sampling designs and global sensitivity."""
