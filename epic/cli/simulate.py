@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+import sys
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from epic.cli import shared
+from epic.cli.console import note
 
 if TYPE_CHECKING:
     from epic.results.base import Result
@@ -100,10 +102,13 @@ def command(
     model = next(iter(models.values()))
     times = time_grid(model._spec.ir, until, every)
     result: Result
+    aside = ""
     if stochastic:
         result = model.simulate_stochastic(
             times, method=stochastic, runs=runs or 1, seed=seed, show=show, executor=cluster
         )
+        # A CSV table has no place for it, and a terminal shows it with the result.
+        aside = result._aside() if output or not (as_json or sys.stdout.isatty()) else ""
     elif samples:
         result = model.simulate_samples(
             times, samples=samples, spread=spread, seed=seed, show=show, executor=cluster
@@ -116,6 +121,8 @@ def command(
         result = each.popitem()[1] if len(each) == 1 else _compared(each)
     drawing = {"panels": panels} if panels else {}
     shared.deliver(result, as_json, output, plot, **drawing, **({"phase": phase} if phase else {}))
+    if aside:
+        note(aside)
 
 
 def _compared(runs: dict[str, Trajectory]) -> Result:

@@ -1,0 +1,1 @@
+"""Stochastic runs: exact, event by event, or in leaps."""

@@ -1,0 +1,174 @@
+"""The result of `simulate_stochastic`."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from epic.compiler.ir import rewrite
+from epic.compiler.ir.model import element_names
+from epic.compiler.ir.nodes import Expr, Floats
+from epic.grammar.diagnostics import listed
+from epic.results import text
+from epic.results.base import Plottable, Tabular
+from epic.runtime.options import time_grid
+from epic.runtime.simulation import Simulation, with_tallies
+from epic.runtime.stochastic.extinction import Chance, Extinction, roles_of
+from epic.runtime.stochastic.runs import Request, Runs, simulate_runs
+from epic.spec import Spec
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_QUANTILES = (0.025, 0.5, 0.975)
+_SUMMARISED = 12
+
+
+class StochasticRuns(Tabular, Plottable):
+    """`runs["I"]` and `runs["I/N"]` are arrays with a row for each run and a column for each time."""
+
+    def __init__(
+        self,
+        spec: Spec,
+        times: Any,
+        values: Mapping[str, Any] | None,
+        show: Sequence[str],
+        request: Request,
+        executor: Any,
+    ) -> None:
+        self._spec, self._request, self._changes = spec, request, spec.inputs(values)
+        self._shown = {
+            name: spec.query(name, "output") for name in ([show] if isinstance(show, str) else show)
+        }
+        model = with_tallies(spec.ir, tuple(self._shown.values())) if self._shown else spec.ir
+        times = time_grid(model) if times is None else times
+        self._runs = simulate_runs(model, times, self._changes, request, executor)
+        self._curves = {name: _curve(self._runs, expr) for name, expr in self._shown.items()}
+
+    @property
+    def times(self) -> Floats:
+        return self._runs.times
+
+    @property
+    def states(self) -> Floats:
+        """By run, by time, and by each of `model.compartments`."""
+        return self._runs.rows[..., : sum(state.size for state in self._spec.ir.compartments)]
+
+    @property
+    def extinction(self) -> Extinction | None:
+        """How often no one is infected at the last time; None if the model has no infection."""
+        return self._runs.extinction
+
+    def __getitem__(self, expression: str) -> Floats:
+        if expression in self._curves:
+            return self._curves[expression]
+        expr, runs = self._spec.query(expression, "output"), self._runs
+        if not runs.model.variables.keys() >= set(rewrite.names(expr)):
+            # Counting another flow takes the same runs over again.
+            model = with_tallies(self._spec.ir, (expr,))
+            runs = simulate_runs(model, runs.times, self._changes, self._request)
+        return _curve(runs, expr)
+
+    def to_dict(self) -> dict[str, Any]:
+        found = self.extinction and {**asdict(self.extinction), "definition": self._definition()}
+        about = {"method": self._request.method, "seed": int(self._request.seed)}
+        columns = super().to_dict()
+        extra = {**about, "runs": int(self._request.runs), "extinction": found}
+        return columns | {_unlike(key, columns): value for key, value in extra.items()}
+
+    def __str__(self) -> str:
+        table = super().__str__() if self._request.runs == 1 else self._summary()
+        return text.document([table, self._aside()])
+
+    def _aside(self) -> str:
+        """What a table of the runs leaves out."""
+        if (found := self.extinction) is None:
+            why = roles_of(self._runs.model).why_none
+            return text.paragraph(f"No chance of extinction is given, since {why}.")
+        if found.runs == 1:
+            outcome = "has died out" if found.count else "has not died out"
+            return text.paragraph(
+                f"In this run, infection {outcome} by t = {found.time:g}. "
+                "Many runs (--runs N) give the chance of extinction."
+            )
+        lines = [f"Chance of extinction: {_chance(found)}", text.paragraph(self._definition(), 2)]
+        if found.early:
+            early = f"The share that also had fewer than {found.early_limit:,} new infections"
+            lines += [
+                f"Chance of early extinction: {_chance(found.early)}",
+                text.paragraph(f"{early} (a tenth of the initial susceptibles).", 2),
+            ]
+        return "\n".join(lines)
+
+    def _definition(self) -> str:
+        assert self.extinction
+        names, time = self.extinction.infected, self.extinction.time
+        verb = "are" if names[1:] else "is"
+        return f"The share of runs in which {listed(names)} {verb} empty at t = {time:g}."
+
+    def _summary(self) -> str:
+        last = {name: curve[:, -1] for name, curve in self._named_curves().items()}
+        rows = [
+            [name, *(text.number(x, 6) for x in (v.mean(), v.std(ddof=1), *np.quantile(v, _QUANTILES)))]
+            for name, v in list(last.items())[:_SUMMARISED]
+        ]  # fmt: skip
+        header = [f"At t = {self.times[-1]:g}", "mean", "sd", "2.5%", "median", "97.5%"]
+        request, more = self._request, len(last) - len(rows)
+        return "\n".join([
+            f"{request.runs:,} runs by the {request.method} method, with seed {request.seed}",
+            "",
+            *text.table(header, rows),
+            *[f"and {more:,} more"] * (more > 0),
+            "",
+            "-o FILE.csv saves every run",
+        ])  # fmt: skip
+
+    def _named_curves(self) -> dict[str, Floats]:
+        curves = dict(zip(self._spec.ir.state_names, np.moveaxis(self.states, 2, 0), strict=False))
+        for name, expr in self._shown.items():
+            is_plain = name.isidentifier() or not expr.free or name.endswith(")")
+            headings = element_names(
+                name if is_plain else f"({name})", tuple(index.axis for index in expr.free)
+            )
+            flat = self._curves[name].reshape(*self.states.shape[:2], -1)
+            curves |= dict(zip(headings, np.moveaxis(flat, 2, 0), strict=True))
+        return curves
+
+    def _columns(self) -> dict[str, Any]:
+        count, curves = self._request.runs, self._named_curves()
+        numbers = np.repeat(np.arange(1, count + 1), len(self.times))
+        first = {_unlike("run", curves): numbers, "t": np.tile(self.times, count)}
+        return first | {name: _plain(curve.ravel()) for name, curve in curves.items()}
+
+    def _figure(self, panels: bool = False) -> Figure:
+        from epic.plots.stochastic import stochastic_figure
+
+        totals = {state.name: self[state.name] for state in self._spec.ir.compartments}
+        return stochastic_figure(self._spec, self.times, totals, self._curves, panels)
+
+
+def _curve(runs: Runs, expr: Expr) -> Floats:
+    """All the runs are read as one long one."""
+    count, _, width = runs.rows.shape
+    times, rows = np.tile(runs.times, count), runs.rows.reshape(-1, width)
+    curve = np.asarray(Simulation(runs.model, times, runs.inputs, rows, "").curve(expr))
+    return curve.reshape(count, len(runs.times), *curve.shape[1:])
+
+
+def _plain(column: Floats) -> Any:
+    """Counts are written without a decimal point."""
+    is_whole = (column == column.round()).all() and np.abs(column).max() < 2**53
+    return column.astype(np.int64) if is_whole else column
+
+
+def _unlike(key: str, taken: Mapping[str, Any]) -> str:
+    """A compartment may be called `run` or `seed`."""
+    return f"({key})" if key in taken else key
+
+
+def _chance(chance: Chance) -> str:
+    interval = f"95% interval {chance.low:.3g} to {chance.high:.3g}"
+    return f"{chance.probability:.3g} ({chance.count:,} of {chance.runs:,}; {interval})"

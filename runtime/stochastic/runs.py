@@ -1,0 +1,142 @@
+"""Makes stochastic runs for a caller: checks the request, and shares the runs out in chunks."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import Any
+
+import jax
+import numpy as np
+
+from epic.compiler.ir import rewrite
+from epic.compiler.ir.model import Model
+from epic.compiler.ir.nodes import Floats, Ref
+from epic.compiler.jax_backend.jumps import JumpWriter
+from epic.compiler.jax_backend.source import Source
+from epic.grammar import limits
+from epic.grammar.diagnostics import did_you_mean, error
+from epic.runtime.ensembles.chunks import run_chunks
+from epic.runtime.inputs import inputs_of
+from epic.runtime.options import checked_times
+from epic.runtime.stochastic import faults
+from epic.runtime.stochastic.channels import assigned_counts, channels_of
+from epic.runtime.stochastic.extinction import Extinction, extinction, roles_of
+from epic.runtime.stochastic.kernel import METHODS, Code, kernel_of
+from epic.runtime.stochastic.process import FEW, RESOLUTION, Tables
+from epic.runtime.stochastic.randomness import streams
+
+# A chunk has at most so many runs, output values, and individuals times channels.
+_CHUNK_RUNS = 128
+_CHUNK_VALUES = 200_000
+_CHUNK_EFFORT = 4_000_000
+
+
+@dataclass(frozen=True)
+class Request:
+    method: str
+    runs: int
+    seed: int
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.method, str) or self.method not in METHODS:
+            hint = did_you_mean(str(self.method), METHODS) or "choose `exact` or `leap`"
+            raise error("E073", f"there is no stochastic method `{self.method}`", None, hint)
+        for name, value, least in (("number of runs", self.runs, 1), ("seed", self.seed, 0)):
+            if isinstance(value, bool) or not isinstance(value, int | np.integer) or value < least:
+                raise error("E073", f"the {name} must be a whole number, {least} or more")
+
+
+@dataclass(frozen=True, eq=False)
+class Runs:
+    model: Model
+    times: Floats
+    inputs: Floats
+    rows: Floats
+    """By run and time: the states, then the parameters that events assign to."""
+    extinction: Extinction | None
+
+
+@dataclass(frozen=True, eq=False)
+class _Work:
+    code: Code
+    request: Request
+    room: int
+    arguments: tuple[Any, ...]
+
+    def __call__(self, chunk: range) -> Any:
+        kernel = kernel_of(self.code, self.request.method)
+        words = streams(self.request.seed, chunk.start, self.room)
+        rows, *rest = jax.device_get(kernel(*self.arguments, words, len(chunk)))
+        return rows[: len(chunk)], *rest
+
+
+def simulate_runs(
+    model: Model, times: Any, changes: Mapping[Ref, Any], request: Request, executor: Any = None
+) -> Runs:
+    inputs = inputs_of(model)
+    vector = inputs.with_numbers(changes)
+    inputs.require_complete(vector, "a simulation")
+    inputs.require_derived_in_range(vector)
+    times = checked_times(model, times)
+    width = model.size + sum(parameter.size for parameter in model.assigned_parameters)
+    if request.runs * len(times) * width > limits.OUTPUT_VALUES:
+        hint = "ask for fewer runs, or for fewer rows with a larger `--every`"
+        raise limits.exceeded("the number of output values", limits.OUTPUT_VALUES, None, hint)
+    room = int(np.clip(_CHUNK_VALUES // (len(times) * width), 1, _CHUNK_RUNS))
+    tables, y, p = _prepared(model, vector, times)
+    work = _Work(_code_of(model)[0], request, room, (tables, y, p, times))
+    effort = tables.flows.size * (y.sum() + 1 if request.method == "exact" else 10_000)
+    size = int(np.clip(_CHUNK_EFFORT // effort, 1, room))
+    chunks = [range(k, min(k + size, request.runs)) for k in range(0, request.runs, size)]
+    rows, cases = np.empty((request.runs, len(times), width)), np.empty(request.runs)
+    outcomes = run_chunks(work, chunks, executor=executor, label="Stochastic runs")
+    for (part, begun, walker, last), chunk in zip(outcomes, chunks, strict=True):
+        if walker.fault:
+            outcomes.close()  # type: ignore[attr-defined]
+            with np.errstate(all="ignore"):
+                rates = _code_of(model)[1]["rates"](walker.t, walker.y, last)
+            raise faults.explained(model, chunk.start + int(begun), walker, rates, request.method)
+        rows[chunk.start : chunk.stop] = np.delete(part, model.size, axis=2)
+        cases[chunk.start : chunk.stop] = part[:, -1, model.size]
+    return Runs(model, times, vector, rows, extinction(roles_of(model), times, y, rows, cases))
+
+
+@lru_cache(maxsize=32)
+def _code_of(model: Model) -> tuple[Code, dict[str, Any]]:
+    """Also the same functions on NumPy."""
+    source = Source(inline_tables=False)
+    JumpWriter(model, source).write_jumps()
+    assigned = tuple(parameter.name for parameter in model.assigned_parameters)
+    code = Code(tuple(source.functions), tuple(source.tables.items()), assigned)
+    return code, code.module(np)
+
+
+def _prepared(model: Model, vector: Floats, times: Floats) -> tuple[Tables, Floats, Any]:
+    """The tables, the first counts and the parameters."""
+    named = inputs_of(model).layout.split(vector)
+    flows = channels_of(model, model.flows, named, roles_of(model).infecting)
+    moves = tuple(channels_of(model, event.moves, named) for event in model.events)
+    assigned = tuple(assigned_counts(model, event) for event in model.events)
+    is_moved = np.zeros(model.size + 1, bool)
+    for channels in (flows, *moves):
+        is_moved[channels.places[channels.changes != 0]] = True
+    with np.errstate(all="ignore"):
+        y = _code_of(model)[1]["initial_state"](named, named)
+    read, sizes = rewrite.names(*model.dynamics()), [*(s.size for s in model.states), 1]
+    is_small = max(flows.size, model.size) <= FEW
+    start = float(model.start)
+    tables = Tables(
+        flows=flows,
+        matrix=flows.as_matrix(model.size + 1) if is_small else None,
+        is_read=np.repeat([*(s.name in read for s in model.states), False], sizes),
+        moves=moves,
+        assigned=assigned,
+        restarts=np.repeat([*(s.tally == "incidence" for s in model.states), False], sizes),
+        start=np.float64(start),
+        resolution=np.float64(RESOLUTION * (max(abs(start), abs(times[-1])) or 1.0)),
+        most_steps=np.int64(faults.MOST_STEPS),
+    )
+    counts = np.append(faults.whole_counts(model, np.asarray(y, float), is_moved[:-1]), 0.0)
+    return tables, counts, {parameter.name: named[parameter.name] for parameter in model.parameters}
