@@ -28,7 +28,7 @@ _SUMMARISED = 12
 
 
 class StochasticRuns(Tabular, Plottable):
-    """`runs["I"]` and `runs["I/N"]` are arrays with a row for each run and a column for each time."""
+    """`runs["I"]` and `runs["I/N"]` have a row for each run and a column for each time."""
 
     def __init__(
         self,
@@ -111,10 +111,7 @@ class StochasticRuns(Tabular, Plottable):
 
     def _summary(self) -> str:
         last = {name: curve[:, -1] for name, curve in self._named_curves().items()}
-        rows = [
-            [name, *(text.number(x, 6) for x in (v.mean(), v.std(ddof=1), *np.quantile(v, _QUANTILES)))]
-            for name, v in list(last.items())[:_SUMMARISED]
-        ]  # fmt: skip
+        rows = [[name, *_statistics(last[name])] for name in list(last)[:_SUMMARISED]]
         header = [f"At t = {self.times[-1]:g}", "mean", "sd", "2.5%", "median", "97.5%"]
         request, more = self._request, len(last) - len(rows)
         return "\n".join([
@@ -156,6 +153,11 @@ def _curve(runs: Runs, expr: Expr) -> Floats:
     times, rows = np.tile(runs.times, count), runs.rows.reshape(-1, width)
     curve = np.asarray(Simulation(runs.model, times, runs.inputs, rows, "").curve(expr))
     return curve.reshape(count, len(runs.times), *curve.shape[1:])
+
+
+def _statistics(sample: Floats) -> list[str]:
+    found = sample.mean(), sample.std(ddof=1), *np.quantile(sample, _QUANTILES)
+    return [text.number(x, 6) for x in found]
 
 
 def _plain(column: Floats) -> Any:

@@ -81,7 +81,7 @@ def _whole(model: Model, flow: Flow, change: Expr, numbers: Values) -> Any:
         "E111",
         f"the flow {printing.flow_label(flow)} does not move a fixed whole number of individuals",
         flow.span,
-        "a stochastic run needs whole coefficients; write a share as two flows with their own rates",
+        "a stochastic run needs whole coefficients; write each share as a flow of its own",
     )
 
 

@@ -6,6 +6,7 @@ rate to it. The ceiling is proved for a window of time, so no pulse is missed, h
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from typing import Any
 
 import jax
@@ -30,19 +31,39 @@ _WATCHFUL = 1e8
 
 def advance(process: Process, walker: Walker, stop: Any, most_steps: Any = None) -> Walker:
     """Up to `stop`, a fault, or a change in a `when` condition."""
-    step = _thinned if process.is_timed else _direct
 
     def goes_on(now: Walker) -> Any:
         has_steps = True if most_steps is None else now.steps < walker.steps + most_steps
         return process.goes_on(now, stop) & has_steps
 
-    return lax.while_loop(goes_on, lambda now: step(process, now, stop), walker)
+    if process.is_timed:
+        return lax.while_loop(goes_on, lambda now: _thinned(process, now, stop), walker)
+    return _direct(process, walker, stop, goes_on)
 
 
-def _direct(process: Process, walker: Walker, stop: Any) -> Walker:
-    rates, are_fit = process.rates(walker.t, walker.y)
-    walker, level = _waited(walker, summed(rates), stop, are_fit)
-    return _jumped(process, walker, rates, level, are_fit)
+def _direct(
+    process: Process, walker: Walker, stop: Any, goes_on: Callable[[Walker], Any]
+) -> Walker:
+    """The next jump's time is tested by the loop alone, so the processor need not wait for it."""
+
+    def looking_ahead(now: Walker) -> tuple[Walker, Any, Any, Any]:
+        rates, are_fit = process.rates(now.t, now.y)
+        return now, rates, are_fit, now.t + now.clock / jnp.abs(summed(rates))
+
+    def jump(carry: Any) -> Any:
+        now, rates, _, arrival = carry
+        u, stream = uniform(now.stream)
+        clock, stream = exponential(stream)
+        now = now._replace(t=arrival, clock=clock, stream=stream)
+        return looking_ahead(_jumped(process, now, rates, u * summed(rates), True))
+
+    walker, rates, are_fit, _ = lax.while_loop(
+        lambda carry: goes_on(carry[0]) & carry[2] & (carry[3] < stop), jump, looking_ahead(walker)
+    )
+    is_free = goes_on(walker)
+    end = jnp.where(is_free & are_fit, stop, walker.t)
+    fault = jnp.where(is_free & ~are_fit, Fault.BAD_RATE, walker.fault)
+    return walker._replace(t=end, clock=_left(walker, summed(rates), end), fault=fault)
 
 
 def _thinned(process: Process, walker: Walker, stop: Any) -> Walker:
@@ -61,7 +82,7 @@ def _thinned(process: Process, walker: Walker, stop: Any) -> Walker:
     shorter = jnp.maximum(jnp.minimum(walker.window, stop - t) / 2, resolution)
     window = jnp.where(is_good, jnp.minimum(longer, resolution / RESOLUTION), shorter)
     ceiling = jnp.where((end > t) & ~is_unbounded, ceiling, 0.0)
-    after, level = _waited(walker._replace(window=window), ceiling, end, True)
+    after, level = _waited(walker._replace(window=window), ceiling, end)
     # What a rate does from `stop` on may be undone by an event there.
     when = jnp.where(after.t < stop, after.t, (t + stop) / 2)
     rates, are_fit = process.rates(when, y)
@@ -71,21 +92,23 @@ def _thinned(process: Process, walker: Walker, stop: Any) -> Walker:
     return after._replace(fault=jnp.where(is_pole, Fault.UNBOUNDED_RATE, after.fault))
 
 
-def _waited(walker: Walker, total: Any, end: Any, may_move: Any) -> tuple[Walker, Any]:
-    """At the next proposal, with a level below `total`; or at `end`, with an infinite one.
-
-    What is left of the clock is kept, so that the output times have no say in the random numbers.
-    """
+def _waited(walker: Walker, total: Any, end: Any) -> tuple[Walker, Any]:
+    """At the next proposal, with a level below `total`; or at `end`, with an infinite one."""
     arrival = walker.t + walker.clock / total
-    arrives = (arrival < end) & (total > 0) & may_move
+    arrives = (arrival < end) & (total > 0)
     u, stream = uniform(walker.stream)
     clock, stream = exponential(stream)
     after = walker._replace(
-        t=jnp.where(arrives, arrival, jnp.where(may_move, end, walker.t)),
-        clock=jnp.where(arrives, clock, jnp.maximum(walker.clock - total * (end - walker.t), 0.0)),
+        t=jnp.where(arrives, arrival, end),
+        clock=jnp.where(arrives, clock, _left(walker, total, end)),
         stream=jax.tree.map(lambda new, old: jnp.where(arrives, new, old), stream, walker.stream),
     )
     return after, jnp.where(arrives, u * total, jnp.inf)
+
+
+def _left(walker: Walker, total: Any, end: Any) -> Any:
+    """The clock is kept at a stop, so that the output times have no say in the random numbers."""
+    return jnp.maximum(walker.clock - jnp.where(end > walker.t, total * (end - walker.t), 0.0), 0.0)
 
 
 def _jumped(process: Process, walker: Walker, rates: Any, level: Any, are_fit: Any) -> Walker:

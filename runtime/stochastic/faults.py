@@ -25,8 +25,8 @@ def whole_counts(model: Model, y: Floats, moves: Any) -> Floats:
         name = model.state_names[place]
         state = model.variables[name.partition("[")[0]]
         hint = (
-            "if the spec is in fractions, multiply the initial values and inflows by the population "
-            "N and divide the contact terms by N; otherwise round this value, or use `--set`"
+            "if the spec is in fractions, multiply the initial values and inflows by the "
+            "population N and divide the contact terms by N; otherwise round this value"
         )
         raise error(
             "E110",

@@ -80,8 +80,8 @@ class Process:
     def rates(self, t: Any, y: Any) -> tuple[Any, Any]:
         """The rate of each channel, and whether all of them are fit for use."""
         rates = self.module["rates"](t, y, self.p)
-        usable = jnp.maximum(rates, 0.0)
-        total = summed(usable)
+        usable = jnp.where(rates > 0, rates, 0.0)
+        total = summed(rates)
         rounding = _ROUNDING * (total + RESOLUTION / self.tables.resolution)
         return usable, (total < jnp.inf) & (least(rates) >= -rounding)
 
