@@ -1,0 +1,1 @@
+"""The transfer diagram: what it shows, where each part goes, and its DOT text."""

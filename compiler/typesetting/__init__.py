@@ -1,0 +1,1 @@
+"""Formulas for print: expressions become boxes, which are broken into lines and written out."""

@@ -8,7 +8,17 @@ from typing import Any
 
 from matplotlib.figure import Figure
 
-from epic.plots.style import COLOURS, line_style, new_figure, shortened, time_label
+from epic.plots.series import unit_of
+from epic.plots.style import (
+    COLOURS,
+    line_style,
+    new_figure,
+    set_heading,
+    shortened,
+    side_legend,
+    time_label,
+    with_unit,
+)
 from epic.spec import Spec
 
 _MOST_BARS = 25
@@ -21,15 +31,18 @@ def elasticity_bars(of: str, elasticities: Mapping[str, float]) -> Figure:
     figure = new_figure(height=1.4 + 0.3 * max(len(shown), 3))
     axes = figure.subplots()
     bars = axes.barh(
-        list(shown), list(shown.values()), color=[COLOURS[x > 0] for x in shown.values()]
+        range(len(shown)), list(shown.values()), color=[COLOURS[x > 0] for x in shown.values()]
     )
+    axes.set_yticks(range(len(shown)), [shortened(name, 28) for name in shown])
+    if not shown:
+        axes.text(0.5, 0.5, "No parameter has an effect", ha="center", transform=axes.transAxes)
     axes.bar_label(bars, fmt="%+.3g", padding=3)
     axes.axvline(0, color="black", linewidth=0.8)
     axes.invert_yaxis()
     axes.use_sticky_edges = False
     axes.margins(x=0.18, y=0.03)
     axes.grid(axis="y", visible=False)
-    axes.set_title(shortened(f"Elasticity of {of}"))
+    set_heading(figure, f"Elasticity of {of}" + _part(len(shown), len(elasticities)))
     axes.set_xlabel("% change for a 1% rise")
     return figure
 
@@ -41,11 +54,19 @@ def sensitivity_curves(
     figure = new_figure(height=5.5)
     above, below = figure.subplots(2, sharex=True, height_ratios=[1, 2])
     above.plot(times, curve, color="black")
-    above.set_title(shortened(f"Sensitivity of {of}"))
-    above.set_ylabel(shortened(of, 20))
-    for k, (name, slope) in enumerate(islice(scaled.items(), _MOST_CURVES)):
-        below.plot(times, slope, label=name, **line_style(k))
-    below.legend(title="p", loc="upper left", bbox_to_anchor=(1, 1))
-    below.set_ylabel(f"p · ∂({shortened(of, 20)})/∂p")
+    acting = {name: slope for name, slope in scaled.items() if slope.any()}
+    shown = dict(islice(acting.items(), _MOST_CURVES))
+    set_heading(figure, f"Sensitivity of {of}" + _part(len(shown), len(acting)))
+    unit = unit_of(spec, spec.query(of, "claim"))
+    above.set_ylabel(with_unit(shortened(of, 16), unit))
+    for k, slope in enumerate(shown.values()):
+        below.plot(times, slope, **line_style(k))
+    side_legend(below, list(shown), "p")
+    name = of if of.isidentifier() else f"({shortened(of, 20)})"
+    below.set_ylabel(with_unit(f"p · ∂{name}/∂p", unit))
     below.set_xlabel(time_label(spec))
     return figure
+
+
+def _part(shown: int, count: int) -> str:
+    return f" (the {shown} largest of {count:,})" if shown < count else ""

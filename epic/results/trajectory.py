@@ -79,7 +79,7 @@ class Trajectory(Tabular, Plottable):
             )
         return columns
 
-    def _figure(self) -> Figure:
-        from epic.plots.series import time_series
+    def _figure(self, panels: bool = False, phase: str | Sequence[str] | None = None) -> Figure:
+        from epic.plots.series import runs_figure
 
-        return time_series(self._spec, self.times, self._run.numbers, self._curves)
+        return runs_figure({"": self}, panels, phase)
