@@ -33,9 +33,11 @@ class Observations:
     time_description: str
     _table: Table = field(repr=False)
 
-    def error_at(self, index: int, column: str, fault: str, hint: str | None = None) -> EpicError:
+    def error_at(
+        self, index: int, column: str, fault: str, hint: str | None = None, code: str = "E069"
+    ) -> EpicError:
         """The error for `values[column][index]`. `fault` goes on from the cell: "is negative"."""
-        return self._table.cell_error(index, self._table.column(column), "E069", fault, hint)
+        return self._table.cell_error(index, self._table.column(column), code, fault, hint)
 
 
 def read_series(

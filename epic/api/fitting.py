@@ -2,8 +2,93 @@
 
 from __future__ import annotations
 
+import os
+import re
+from collections.abc import Collection, Sequence
+from dataclasses import replace
+from numbers import Integral
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
 from epic.api.base import Methods
+from epic.grammar.diagnostics import Diagnostic, error
+from epic.spec import Spec, warn
+from epic.specs import bundled
+
+if TYPE_CHECKING:
+    from epic.compiler.ir.nodes import Ref
+    from epic.results.fit import Fit
 
 
 class Fitting(Methods):
-    pass
+    def fit(
+        self,
+        data: Any,
+        estimate: str | Sequence[str] | None = None,
+        *,
+        time: str | None = None,
+        profile: bool = False,
+        bayes: bool = False,
+        samples: int = 1000,
+        chains: int = 4,
+        seed: int | None = None,
+    ) -> Fit:
+        """Estimates parameters from a file, a DataFrame or a dict of columns.
+
+        Without `estimate`, those that have a `~` distribution are estimated. `time` names the
+        column of times. `samples`, for each of `chains`, go with `bayes`.
+        """
+        from epic.results.fit import Fit
+        from epic.runtime.fitting import bayes as bayesian
+        from epic.runtime.fitting.dataset import read_dataset
+        from epic.runtime.fitting.doubts import about_scatter
+        from epic.runtime.fitting.likelihood import Likelihood, observed_model
+        from epic.runtime.fitting.maximum import maximise
+        from epic.runtime.fitting.unknowns import unknowns_of
+
+        seed = 0 if seed is None else seed
+        _check_options(profile and bayes, samples=(samples, 20), chains=(chains, 1), seed=(seed, 0))
+        if bayes:
+            bayesian.require_numpyro()
+        spec, model = self._spec, observed_model(self._spec.ir)
+        dataset = read_dataset(model, _found(spec, data), time)
+        unknowns = unknowns_of(model, _named(spec, estimate))
+        warn(dataset.warnings)
+        if bayes:
+            likelihood = Likelihood(model, dataset, unknowns.within_priors())
+            found = bayesian.sample(spec.ir, likelihood, chains, samples, seed)
+        else:
+            found = maximise(spec.ir, Likelihood(model, dataset, unknowns), profile, seed)
+        scatter = list(about_scatter(found.likelihood, found.values))
+        warnings = (*found.warnings, *(x for x in scatter if isinstance(x, Diagnostic)))
+        notes = (*found.notes, *(x for x in scatter if isinstance(x, str)))
+        warn(warnings)
+        return Fit(spec, replace(found, warnings=(*dataset.warnings, *warnings), notes=notes), seed)
+
+
+def _check_options(is_both: bool, **counts: tuple[object, int]) -> None:
+    if is_both:
+        raise error("E073", "a profile likelihood does not go with a Bayesian fit")
+    for name, (count, least) in counts.items():
+        if not isinstance(count, Integral) or int(count) < least:
+            raise error("E073", f"`{name}` must be a whole number, {least} or more")
+
+
+def _found(spec: Spec, data: Any) -> Any:
+    """The data of a bundled spec are found beside it, unless the working folder has such a file."""
+    if isinstance(data, str | os.PathLike) and not os.path.exists(data):
+        own = Path(spec.ir.source.name)
+        if own in bundled().values() and os.path.isfile(own.parent / data):
+            return own.parent / data
+    return data
+
+
+def _named(spec: Spec, estimate: str | Sequence[str] | None) -> list[Ref] | None:
+    if estimate is None:
+        return None
+    texts = [estimate] if isinstance(estimate, str) else estimate
+    if not isinstance(texts, Collection) or not all(isinstance(text, str) for text in texts):
+        raise error("E073", 'name the parameters to estimate as text, as in `["β", "γ"]`')
+    # A comma inside brackets separates the labels of one element.
+    names = (name.strip() for text in texts for name in re.split(r",(?![^\[]*\])", text))
+    return [spec.input(name) for name in names if name]

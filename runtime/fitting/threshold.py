@@ -1,0 +1,52 @@
+"""R0 as a quick function of the estimated parameters."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from epic.compiler import values as model_values
+from epic.compiler.evaluation import evaluator
+from epic.compiler.ir.model import Model
+from epic.compiler.ir.nodes import Floats
+from epic.compiler.symbolic.infection import NoThreshold
+from epic.runtime.fitting.unknowns import Unknowns
+from epic.runtime.generation import Generation
+from epic.runtime.inputs import inputs_of
+from epic.runtime.reproduction import required_numbers
+
+
+class Threshold:
+    """Finds the structure of infection once, at `values`. An `EpicError` says why it cannot."""
+
+    def __init__(self, model: Model, unknowns: Unknowns, values: Floats) -> None:
+        self._inputs = inputs_of(model)
+        self._places = [self._inputs.names.index(name) for name in unknowns.names]
+        self._unknowns = unknowns
+        self.numbers = required_numbers(self._inputs.as_model(self._vector(values)))
+        infection = self.numbers.infection
+        self._generation = Generation(infection, infection.forms())
+        self._initial = model_values.initial_expressions(infection.model)
+        indices = [infection.model.variables[name].ref.indices for name in self._initial]
+        self._start = evaluator(list(self._initial.values()), indices)
+
+    def __call__(self, values: Floats) -> float:
+        """NaN where there is no R0."""
+        arrays = self._inputs.layout.split(self._vector(values))
+        # A small model is written out, with a name for each element of an array.
+        numbers = self.numbers.inputs | dict(zip(self._unknowns.names, values, strict=True))
+        numbers |= {variable.name: arrays[variable.name] for variable in self._unknowns.variables}
+        numbers |= dict(zip(self._initial, self._start(numbers), strict=True))
+        try:
+            with np.errstate(all="ignore"):
+                return self._generation.radius(
+                    numbers | self.numbers.resting.find(numbers).state
+                ).value
+        except (NoThreshold, np.linalg.LinAlgError):
+            return math.nan
+
+    def _vector(self, values: Floats) -> Floats:
+        vector = self._inputs.defaults.copy()
+        vector[self._places] = values
+        return vector
