@@ -2,8 +2,31 @@
 
 from __future__ import annotations
 
+from pathlib import Path
+
 from epic.api.base import Methods
+from epic.files import PathLike, write_file
+from epic.grammar import limits
+from epic.grammar.decoding import read_source
+from epic.spec import warn
+
+
+def import_sbml(path: PathLike) -> str:
+    """The text of a spec for an SBML file of Level 2 or 3. `epic.loads` compiles it."""
+    from epic.compiler.sbml.importing import import_source
+
+    text, warnings = import_source(read_source(Path(path), limits.TABLE_BYTES))
+    warn(warnings)
+    return text
 
 
 class Sbml(Methods):
-    pass
+    def export(self, path: PathLike | None = None) -> str:
+        """The model as SBML Level 3 Version 2, which is also written to `path` if that is given."""
+        from epic.compiler.sbml.exporting import export_model
+
+        text, warnings = export_model(self._spec.ir, self._spec.title)
+        warn(warnings)
+        if path is not None:
+            write_file(path, text)
+        return text
