@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
-from epic.plots.style import line_style, new_figure, shortened, time_label, with_unit
+from epic.plots.style import line_style, new_figure, set_heading, shortened, time_label, with_unit
 from epic.spec import Spec
 
 _BANDS_FROM = 20
@@ -26,7 +26,7 @@ def stochastic_figure(
     totals = {name: x.reshape(*x.shape[:2], -1).sum(axis=2) for name, x in states.items()}
     count = len(next(iter(totals.values())))
     figure = (_apart if panels else _together)(spec, times, totals, shown)
-    figure.suptitle(shortened(spec.title), x=0.01, ha="left", fontsize=11)
+    set_heading(figure, spec.title)
     if count >= _BANDS_FROM:
         keys: list[Any] = [Line2D([], [], color=_GREY, label=f"median of {count:,} runs")]
         keys += [

@@ -1,0 +1,1 @@
+"""Branches of equilibria as one parameter varies, and their special points."""
