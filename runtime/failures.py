@@ -125,6 +125,21 @@ def doubts(model: Model, times: Floats, rows: Floats) -> Iterator[Diagnostic]:
             )
 
 
+def doubts_about_any(model: Model, times: Floats, rows: Floats) -> Iterator[Diagnostic]:
+    """As `doubts`, for runs on the last axis. Only the most suspect ones are looked into."""
+    lowest = np.fmin.reduce(rows[1:, : model.size], axis=0, initial=np.inf)
+    if not (lowest < _LOST).any():
+        return
+    is_natural = np.concatenate([np.full(s.size, s.low == 0 and not s.tally) for s in model.states])
+    lowest = np.where(is_natural[:, None], lowest, np.inf)
+    suspects = [int(lowest.min(axis=0).argmin())] * bool((lowest < 0).any())
+    sizes = np.abs(rows[:, : model.size])
+    was_lost = ((sizes > 0) & (sizes < _LOST)).any(axis=0)
+    suspects += np.flatnonzero((was_lost & (sizes[-1] > _LOST)).any(axis=0))[:1].tolist()
+    for run in suspects:
+        yield from doubts(model, times, rows[..., run])
+
+
 def _crossing(times: Floats, values: Floats, row: Any) -> float:
     if row == 0:
         return float(times[0])

@@ -72,6 +72,21 @@ class Program:
         )
 
 
+class Abreast(Program):
+    """A program without stops, for runs that lie side by side on the last axis and share steps."""
+
+    def __init__(self, single: Program) -> None:
+        vars(self).update(vars(single))
+        self.single = single
+        self.restarts, self.signed = single.restarts[:, None], single.signed[:, None]
+
+    def begin(self, inputs: Array) -> tuple[Array, dict[str, Array]]:
+        return jax.vmap(self.single.begin, -1, -1)(inputs)
+
+    def rate(self, t: Any, state: Array, p: Mapping[str, Array], mode: Array | None) -> Array:
+        return jax.vmap(self.single.rate, (None, -1, -1, None), -1)(t, state, p, mode)
+
+
 _programs: dict[tuple[Any, ...], Program] = {}
 _MOST_PROGRAMS = 64
 

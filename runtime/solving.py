@@ -56,7 +56,7 @@ def solve(
 ) -> Solution:
     """With concrete numbers. `wrt` lists the positions of the inputs to differentiate by."""
     program = program_of(model)
-    plan = _first_plan(model, program, options)
+    plan = first_plan(model, program, options)
     while True:
         jacobian, run = run_plan(program, plan, inputs, times, wrt)
         report, state = failures.read_report(np.asarray(run.report))
@@ -160,7 +160,7 @@ def _differentiated(program: Program, method: str) -> Callable[..., Any]:
     return jax.jit(run)
 
 
-def _first_plan(model: Model, program: Program, options: Options) -> Plan:
+def first_plan(model: Model, program: Program, options: Options) -> Plan:
     method = "tsit5" if options.method == "auto" else options.method
     most = _TRIAL_STEPS if options.method == "auto" else _most_steps(program, method)
     return Plan(method, Controls(float(model.start), options.tolerance, most, options.step, 0.0))
@@ -189,7 +189,7 @@ def _next_plan(
 def _plan_ahead(model: Model, inputs: Floats, times: Any, options: Options) -> Plan:
     """A traced run cannot change its method, so it takes the one that the model's values need."""
     program = program_of(model)
-    plan = _first_plan(model, program, options)
+    plan = first_plan(model, program, options)
     if options.method == "auto":
         trial = (
             np.linspace(float(model.start), float(model.end), len(times))

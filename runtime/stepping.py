@@ -1,12 +1,13 @@
-"""One run, as a single traced loop around diffrax's steps.
+"""One run, or a batch of them on the state's last axis, as one traced loop around diffrax's steps.
 
 `diffeqsolve` has no place for a tolerance per compartment, nor for events that let a run go on.
 """
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Protocol
 
 import jax
 import jax.numpy as jnp
@@ -28,6 +29,15 @@ class Run(NamedTuple):
     rows: Array
     report: Array
     """A `Report`, then the last state."""
+    seen: Any = None
+
+
+class Observer(Protocol):
+    """Keeps a summary of a run that has no stops."""
+
+    def begin(self, t: Any, state: Array) -> Any: ...
+
+    def after_step(self, seen: Any, t0: Any, t1: Any, state_at: Callable[[Any], Array]) -> Any: ...
 
 
 class _Carry(NamedTuple):
@@ -43,6 +53,7 @@ class _Carry(NamedTuple):
     steps: Any
     status: Any
     culprit: Any
+    seen: Any
 
 
 def integrate(
@@ -52,6 +63,7 @@ def integrate(
     times: Array,
     controls: Array,
     nudge: Array | None = None,
+    observer: Observer | None = None,
 ) -> Run:
     """The state at each of `times`.
 
@@ -67,7 +79,7 @@ def integrate(
         states = (state, state_nudge)
     resolution = _RESOLUTION * jnp.maximum(jnp.abs(settings.start), jnp.abs(times[-1])) + 1e-300
     stops = Stops(program, p, times[-1], resolution, nudge is not None)
-    return _Loop(program, method, settings, times, stops, p_nudge).run(states)
+    return _Loop(program, method, settings, times, stops, p_nudge, observer).run(states)
 
 
 @dataclass(frozen=True)
@@ -78,6 +90,7 @@ class _Loop:
     times: Array
     stops: Stops
     p_nudge: Any
+    observer: Observer | None
 
     def run(self, states: tuple[Array, ...]) -> Run:
         t, discrete, zero = self.controls.start, None, jnp.asarray(0)
@@ -94,13 +107,15 @@ class _Loop:
             jnp.abs(state),
             discrete,
             zero,
-            jnp.zeros((len(self.times), len(state))),
+            jnp.zeros((len(self.times), *state.shape)),
             zero,
             self._status(t, discrete, zero, ~jnp.all(jnp.isfinite(state))),
             zero,
+            self.observer and self.observer.begin(t, state),
         )
         last = lax.while_loop(lambda carry: carry.status == Status.RUNNING, self._advance, first)
-        state, place = last.states[0], jnp.arange(len(self.times))[:, None]
+        state = last.states[0]
+        place = jnp.arange(len(self.times)).reshape(-1, *[1] * state.ndim)
         repeated = jnp.where(self.program.restarts & (place > last.row), 0.0, state)
         culprit = last.culprit
         if last.discrete is not None:
@@ -109,7 +124,7 @@ class _Loop:
             )
         report = jnp.array(Report(last.status, last.t, last.step, last.steps, culprit))
         rows = jnp.where(place >= last.row, repeated, last.rows)
-        return Run(rows, lax.stop_gradient(jnp.concatenate([report, state])))
+        return Run(rows, lax.stop_gradient(jnp.concatenate([report, state.ravel()])), last.seen)
 
     @property
     def _span(self) -> Any:
@@ -162,6 +177,8 @@ class _Loop:
             memory=step.memory,
             peaks=accuracy.next_peaks(carry.peaks, size, errors[0], self.controls),
             rows=None,
+            seen=self.observer
+            and self.observer.after_step(carry.seen, t, goal, lambda t: step.at(t)[0]),
         )
         if self.program.watched.any():
             moved = self._cut_at_change(carry, moved, step, is_accepted)

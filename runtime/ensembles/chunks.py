@@ -4,12 +4,15 @@ from __future__ import annotations
 
 import os
 import pickle
+import threading
 import warnings
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sized
 from concurrent import futures
 from contextlib import AbstractContextManager, closing, contextmanager, nullcontext
 from functools import lru_cache
+from importlib import import_module
+from importlib.util import find_spec
 from itertools import chain, islice
 from typing import Any, Generic, Protocol, TypeVar
 
@@ -21,6 +24,7 @@ Outcome = TypeVar("Outcome")
 
 # Enough to keep each worker busy, and few enough that waiting results take little memory.
 _QUEUED_PER_WORKER = 2
+_thread = threading.local()
 
 
 class WorkersLost(Exception):
@@ -43,22 +47,30 @@ def run_chunks(
     executor: Any = None,
     label: str = "Running",
     count: int | None = None,
+    threads: bool = True,
 ) -> Iterator[Outcome]:
     """`work(chunk)` for each chunk, in order. Only a few chunks are held at a time.
 
     `executor` is None for a thread on each core, a `concurrent.futures` executor, a Dask client or
     the address of a Dask scheduler. For the last three, everything must be picklable. `count` is
-    the number of chunks, for the progress bar, where `chunks` has no length.
+    the number of chunks, for the progress bar, where `chunks` has no length. Work that holds
+    Python's lock is quicker without `threads`.
     """
     count = len(chunks) if isinstance(chunks, Sized) else count
     with (
-        _pool(work, executor) as pool,
+        _pool(work, executor, threads and count != 1) as pool,
         progress(label, count) as advance,
         closing(_in_order(pool, work, iter(chunks), executor is None)) as results,
     ):
         for result in results:
             advance(1)
             yield result
+
+
+def stop_if_abandoned() -> None:
+    """For a long chunk to call now and then, so that Ctrl-C need not wait for its end."""
+    if (abandoned := getattr(_thread, "abandoned", None)) and abandoned.is_set():
+        raise futures.CancelledError
 
 
 def cores() -> int:
@@ -70,7 +82,13 @@ class Parcel(Generic[Chunk, Outcome]):
     """A function that a worker unpacks only once, so that what it compiles is kept."""
 
     def __init__(self, work: Callable[[Chunk], Outcome]) -> None:
-        self.packed = pickle.dumps(work)
+        # Dask brings cloudpickle, which can also pack a caller's lambda.
+        packer = import_module("cloudpickle") if find_spec("cloudpickle") else pickle
+        try:
+            self.packed = packer.dumps(work)
+        except (pickle.PicklingError, AttributeError, TypeError) as fault:
+            hint = "define the function at the top of a module, and let it use only plain data"
+            raise error("E073", f"this cannot be sent to a worker: {fault}", None, hint) from None
 
     def __call__(self, chunk: Chunk) -> Outcome:
         outcome: Outcome = _unpacked(self.packed)(chunk)
@@ -105,8 +123,23 @@ def _in_order(pool: Pool, work: Any, chunks: Iterator[Any], is_here: bool) -> An
     finally:
         for future in running:
             future.cancel()
-    with _threads(work) as here:
-        yield from _in_order(here, work, chain(waiting, chunks), True)
+    yield from map(work, chain(waiting, chunks))
+
+
+class _ThisThread:
+    def __init__(self, work: Any) -> None:
+        self.work = work
+
+    def workers(self) -> int:
+        return 1
+
+    def submit(self, chunk: Any) -> Any:
+        future: futures.Future[Any] = futures.Future()
+        future.set_result(chunk)
+        return future
+
+    def result(self, future: Any) -> Any:
+        return self.work(future.result())
 
 
 class _Futures:
@@ -128,16 +161,20 @@ class _Futures:
 
 @contextmanager
 def _threads(work: Any) -> Iterator[Pool]:
-    executor = futures.ThreadPoolExecutor(cores(), "epic")
+    abandoned = threading.Event()
+    executor = futures.ThreadPoolExecutor(
+        cores(), "epic", setattr, (_thread, "abandoned", abandoned)
+    )
     try:
         yield _Futures(executor, work)
     finally:
+        abandoned.set()
         executor.shutdown(wait=False, cancel_futures=True)
 
 
-def _pool(work: Any, executor: Any) -> AbstractContextManager[Pool]:
+def _pool(work: Any, executor: Any, threads: bool) -> AbstractContextManager[Pool]:
     if executor is None:
-        return _threads(work)
+        return _threads(work) if threads and cores() > 1 else nullcontext(_ThisThread(work))
     if isinstance(executor, futures.ThreadPoolExecutor):
         return nullcontext(_Futures(executor, work))
     if isinstance(executor, futures.Executor):

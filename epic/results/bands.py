@@ -1,0 +1,193 @@
+"""The result of `simulate_samples`."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import partial
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from epic.compiler import values
+from epic.compiler.ir import printing, rewrite
+from epic.compiler.ir.model import Model, element_names
+from epic.compiler.ir.nodes import Expr, Floats
+from epic.grammar import limits
+from epic.grammar.diagnostics import Diagnostic, EpicError, error
+from epic.results import text
+from epic.results.base import Plottable, Tabular
+from epic.results.ensemble import Request
+from epic.runtime.ensembles import designs
+from epic.runtime.ensembles.chunks import run_chunks
+from epic.runtime.ensembles.draws import Draws, Remarks
+from epic.runtime.ensembles.quantiles import Quantiles
+from epic.runtime.ensembles.runs import chunk_size, curves, run_chunk
+from epic.runtime.simulation import with_tallies
+from epic.spec import Spec
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+LEVELS = (0.025, 0.25, 0.5, 0.75, 0.975)
+_SAMPLES = 1000
+_MOST_SAMPLES = 2**30
+_BLOCK_VALUES = 4_000_000
+_SMALLEST_BLOCK, _LARGEST_BLOCK = 256, 4096
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Bands(Tabular, Plottable):
+    """`bands["I"]` has a row for each of `levels` and a column for each of `times`.
+
+    The keys are the compartments, their elements, and the shown expressions.
+    """
+
+    times: Any
+    levels: tuple[float, ...]
+    samples: int
+    failures: int
+    seed: int
+    distributions: Mapping[str, str]
+    _quantiles: Mapping[Expr, Floats]
+    _named: Mapping[str, Expr]
+    _spec: Spec
+
+    def __getitem__(self, name: str) -> Any:
+        expr = self._spec.query(name, "output")
+        if expr in self._quantiles:
+            return self._quantiles[expr]
+        if (spelled := printing.text(expr).replace(" ", "")) in (elements := self._elements()):
+            return elements[spelled]
+        hint = "a quantile cannot be computed from other quantiles; add it to `show`"
+        raise error("E073", f"these bands do not include `{name}`", None, hint)
+
+    def to_dict(self) -> dict[str, Any]:
+        about = {n: getattr(self, n) for n in ("samples", "failures", "seed")}
+        return {
+            "t": self.times.tolist(),
+            "levels": list(self.levels),
+            "quantiles": {name: rows.tolist() for name, rows in self._elements().items()},
+            **about,
+            "distributions": dict(self.distributions),
+        }
+
+    def __str__(self) -> str:
+        elements = self._elements()
+        picked = np.unique(np.linspace(0, len(self.times) - 1, 7).round().astype(int))
+        header = ["", "t", *map(_percent, self.levels)]
+        rows = [
+            [name * (k == 0), *(text.number(x, 5) for x in (self.times[k], *band[:, k]))]
+            for name, band in list(elements.items())[:12]
+            for k in picked.tolist()
+        ]
+        part = f"{len(picked)} of {len(self.times):,} times"
+        part += f" and 12 of {len(elements):,} curves" * (len(elements) > 12)
+        laws = [f"{name} ~ {law}" for name, law in list(self.distributions.items())[:30]]
+        return text.document([
+            text.section(
+                f"Quantiles over {self.samples - self.failures:,} runs, seed {self.seed}",
+                [*text.table(header, rows), "", f"{part}; -o FILE.csv saves them all"],
+            ),
+            text.section("Varied", laws),
+        ])  # fmt: skip
+
+    def _elements(self) -> dict[str, Floats]:
+        elements: dict[str, Floats] = {}
+        for name, expr in self._named.items():
+            is_plain = name.isidentifier() or not expr.free or name.endswith(")")
+            names = element_names(
+                name if is_plain else f"({name})", tuple(index.axis for index in expr.free)
+            )
+            flat = self._quantiles[expr].reshape(len(self.levels), len(self.times), -1)
+            elements |= zip(names, np.moveaxis(flat, -1, 0), strict=True)
+        return elements
+
+    def _columns(self) -> dict[str, Any]:
+        return {"t": self.times} | {
+            f"{name} {_percent(level)}": row
+            for name, band in self._elements().items()
+            for level, row in zip(self.levels, band, strict=True)
+        }
+
+    def _figure(self, panels: bool = False) -> Figure:
+        from epic.plots.uncertainty import band_panels
+
+        drawn = {
+            name: self._quantiles[rewrite.total(x) if name in self._spec.ir.state_slices else x]
+            for name, x in self._named.items()
+        }
+        return band_panels(self._spec, self.times, drawn, self.samples - self.failures, panels)
+
+
+def bands(
+    spec: Spec, times: Any, samples: Any, spread: Any, seed: Any, show: Sequence[str], executor: Any
+) -> tuple[Bands, list[Diagnostic]]:
+    samples = designs.whole(samples, _SAMPLES, 2, "the number of samples")
+    seed = designs.whole(seed, 0, 0, "the seed")
+    named: dict[str, Expr] = {state.name: state.ref for state in spec.ir.compartments}
+    named |= {x: spec.query(x, "output") for x in ([show] if isinstance(show, str) else show)}
+    # The quantile of a total is not the total of the quantiles.
+    totals = [rewrite.total(state.ref) for state in spec.ir.compartments]
+    exprs = tuple(dict.fromkeys([*named.values(), *totals]))
+    uncertainty = designs.Uncertainty(spec.ir, exprs, spread)
+    varied = {name.partition("[")[0] for name in uncertainty.laws}
+    lacking = [p for p in values.missing(spec.ir, exprs) if p.name not in varied]
+    values.require_values(lacking, "what is to be shown")
+    request, model = Request.checked(spec, times, None, varied), with_tallies(spec.ir, exprs)
+    shapes = [(len(request.times), *(len(index.axis) for index in x.free)) for x in exprs]
+    ends = np.cumsum([np.prod(shape) for shape in shapes])
+    quantiles, remarks = _quantiles(int(ends[-1]), samples), Remarks()
+    points, size = designs.SobolPoints(len(uncertainty.laws), seed), chunk_size(model, shapes[0][0])
+    starts = range(0, samples, size)
+    for cells, part in run_chunks(
+        partial(_cells, request, model, exprs),
+        (uncertainty.draws(points.take(min(size, samples - start))) for start in starts),
+        executor=executor,
+        label=f"{samples:,} runs",
+        count=len(starts),
+    ):
+        quantiles.add(cells)
+        remarks.merge(part)
+    if remarks.fault and not quantiles.count:
+        raise EpicError(Diagnostic("E103", f"all {samples:,} runs failed"), remarks.fault)
+    parts = zip(exprs, np.split(quantiles.at(LEVELS), ends[:-1], axis=1), shapes, strict=True)
+    found = {expr: part.reshape(len(LEVELS), *shape) for expr, part, shape in parts}
+    lost = samples - quantiles.count
+    notes = remarks.notes(lost, samples, "were left out, which may bias the bands")
+    if uncertainty.spread and spread is None:
+        message = f"no parameter has a distribution, so each was varied by ±{designs.SPREAD:.0%}"
+        hint = "state what is known, as in `β = 0.3 ~ uniform(0.2, 0.4)`, or give `--spread`"
+        notes.append(Diagnostic("W033", message, None, hint))
+    result = Bands(request.times, LEVELS, samples, lost, seed, uncertainty.laws, found, named, spec)
+    return result, notes
+
+
+def _quantiles(cells: int, samples: int) -> Quantiles:
+    if samples > _MOST_SAMPLES:
+        raise limits.exceeded("the number of samples", _MOST_SAMPLES)
+    block = min(max(_BLOCK_VALUES // cells, _SMALLEST_BLOCK), _LARGEST_BLOCK, samples // 2 + 1)
+    if 2 * block * cells > 2 * limits.OUTPUT_VALUES:
+        hint = "ask for fewer rows, with a larger `--every`, or for fewer samples"
+        raise limits.exceeded("the number of values to rank", 2 * limits.OUTPUT_VALUES, None, hint)
+    return Quantiles(cells, block)
+
+
+def _cells(
+    request: Request, model: Model, exprs: Sequence[Expr], draws: Draws
+) -> tuple[Floats, Remarks]:
+    """A row for each value of each curve, and a column for each run that has them all."""
+    runs, parts = run_chunk(model, request.times, request.options, draws), []
+    is_whole = ~runs.failed
+    for expr in exprs:
+        part = np.moveaxis(curves(model, request.times, draws, runs, expr), 0, -1)
+        parts.append(part.reshape(-1, len(draws)))
+        if (is_whole & ~(is_finite := np.isfinite(parts[-1]).all(axis=0))).any():
+            runs.remarks.add(Diagnostic("E018", f"`{printing.text(expr)}` has no finite value"))
+            is_whole &= is_finite
+    cells = np.concatenate(parts)
+    return cells if is_whole.all() else cells[:, is_whole], runs.remarks
+
+
+def _percent(level: float) -> str:
+    return f"{100 * level:g}%"
