@@ -11,7 +11,8 @@ import numpy as np
 
 from epic.compiler import values
 from epic.compiler.ir import rewrite
-from epic.compiler.ir.nodes import Floats
+from epic.compiler.ir.model import Model
+from epic.compiler.ir.nodes import Expr, Floats
 from epic.grammar.diagnostics import error
 from epic.runtime.generation import Generation, leading
 from epic.runtime.layout import Layout
@@ -37,16 +38,15 @@ def r0_gradient(numbers: Numbers) -> dict[str, float]:
         )
         return left @ (new - numbers.radius.value * transitions)
 
-    return gradient_at_rest(numbers, change)
+    return gradient_at_rest(numbers, change, numbers.radius.value)
 
 
 def gradient_at_rest(
-    numbers: Numbers, function: Callable[[dict[str, Any]], Any]
+    numbers: Numbers, function: Callable[[dict[str, Any]], Any], size_of_value: float
 ) -> dict[str, float]:
     """Of a function of the parameters and the disease-free state."""
     model, resting, rest = numbers.infection.model, numbers.resting, numbers.rest
-    free = [v for v in (*model.parameters, *model.states) if v.value and not v.is_derived]
-    inputs = Layout.of(free)
+    inputs, names = free_inputs(model)
     theta = inputs.join(numbers.inputs)
     empty = {carrier.name: np.zeros(carrier.shape) for carrier in numbers.infection.carriers}
 
@@ -67,18 +67,27 @@ def gradient_at_rest(
     total = direct + sum(steps) + _through_start(numbers, inputs, theta, adjoint)
     size = np.abs(direct) + np.abs(steps).sum(axis=0)
     total = np.where(np.abs(total) < 1e-12 * size, 0.0, total)
-    total[_drifts(numbers, pull, theta, x, adjoint, size)] = np.nan
-    return dict(
-        zip((name for v in free for name in v.element_names()), total.tolist(), strict=True)
-    )
+    total[_drifts(numbers, pull, theta, x, adjoint, size, size_of_value)] = np.nan
+    return dict(zip(names, total.tolist(), strict=True))
+
+
+def free_inputs(model: Model) -> tuple[Layout, list[str]]:
+    """The parameters and initial values that have numbers of their own."""
+    free = [v for v in (*model.parameters, *model.states) if v.value and not v.is_derived]
+    return Layout.of(free), [name for variable in free for name in variable.element_names()]
+
+
+def in_free_inputs(model: Model, rows: dict[str, Expr]) -> dict[str, Expr]:
+    """Expressions in initial values, with those that are derived written out."""
+    derived = {s.name: s.value for s in model.states if s.is_derived and s.value}
+    while not derived.keys().isdisjoint(rewrite.names(*rows.values(), kind="state")):
+        rows = {name: values.replaced(row, derived, model) for name, row in rows.items()}
+    return rows
 
 
 def _through_start(numbers: Numbers, inputs: Layout, theta: Floats, adjoint: Floats) -> Any:
     infection = numbers.infection
-    derived = {s.name: s.value for s in infection.model.states if s.is_derived and s.value}
-    rows = dict(infection.start)
-    while not derived.keys().isdisjoint(rewrite.names(*rows.values(), kind="state")):
-        rows = {name: values.replaced(row, derived, infection.model) for name, row in rows.items()}
+    rows = in_free_inputs(infection.model, infection.start)
     start = System(infection.model, infection.healthy, rows)
     adjoint = np.where(np.abs(adjoint) < 1e-14 * np.abs(adjoint).max(initial=0.0), 0.0, adjoint)
     if not (numbers.rest.is_continuum or infection.chosen):
@@ -89,14 +98,20 @@ def _through_start(numbers: Numbers, inputs: Layout, theta: Floats, adjoint: Flo
 
 
 def _drifts(
-    numbers: Numbers, pull: Any, theta: Floats, x: Floats, adjoint: Floats, size: Floats
+    numbers: Numbers,
+    pull: Any,
+    theta: Floats,
+    x: Floats,
+    adjoint: Floats,
+    size: Floats,
+    value: float,
 ) -> Any:
     """The inputs whose least change sets a conserved total drifting, such as births of zero."""
     if not len(numbers.rest.lengths):
         return np.zeros(len(theta), bool)
     drift = numbers.rest.lengths[-1] * np.abs(np.asarray(pull(theta, x, adjoint)))
     return (drift > _SETTLED * size) & (
-        drift * np.where(theta == 0, 1, np.abs(theta)) > 1e-9 * numbers.radius.value
+        drift * np.where(theta == 0, 1, np.abs(theta)) > 1e-9 * value
     )
 
 

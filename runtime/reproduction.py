@@ -7,7 +7,7 @@ import math
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from functools import lru_cache
+from functools import cached_property, lru_cache
 
 import numpy as np
 
@@ -21,6 +21,7 @@ from epic.compiler.symbolic.infection import Infection, NoThreshold
 from epic.compiler.symbolic.inference import find_infection, working_model
 from epic.compiler.symbolic.next_generation import Matrices, NextGeneration, disease_free_candidates
 from epic.compiler.symbolic.sampling import completions
+from epic.compiler.symbolic.study import Study
 from epic.compiler.symbolic.workspace import Workspace
 from epic.grammar.diagnostics import Diagnostic, EpicError, error, listed
 from epic.runtime.generation import Generation, Radius
@@ -57,6 +58,10 @@ class Derivation:
     matrices: Matrices | None = None
     r0: Expr | None = None
     usual: Expr | None = None
+
+    @cached_property
+    def study(self) -> Study:
+        return Study(self.space, self.infection, self.state, self.r0)
 
 
 @dataclass(frozen=True)

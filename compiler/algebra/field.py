@@ -47,9 +47,10 @@ class Field:
                 build.is_op(atom, "pow") and self.sign(self.of(atom.children[0])) == 1
             ):
                 bounds = signs.Bounds(Fraction(0), math.inf, True)
-            self._places[atom] = len(self.atoms)
+            # In this order, running out of time between two lines leaves the lists in step.
+            self.bounds[len(self.atoms) :] = [bounds]
             self.atoms.append(atom)
-            self.bounds.append(bounds)
+            self._places[atom] = len(self.atoms) - 1
         return self._places[atom]
 
     def atom(self, atom: Expr) -> Ratio:
@@ -58,10 +59,10 @@ class Field:
     def generator(self, place: int) -> Ratio:
         return Ratio.of(self.context.gen(place))
 
-    def unknown(self, name: str, low: Bound = Fraction(0)) -> int:
+    def unknown(self, name: str, low: Bound = Fraction(0), is_open: bool = True) -> int:
         """The place of a symbol that is known only to lie above `low`."""
         place = self.place(build.symbol(name))
-        self.bounds[place] = signs.Bounds(low, math.inf, True)
+        self.bounds[place] = signs.Bounds(low, math.inf, is_open)
         return place
 
     def of(self, expr: Expr) -> Ratio:

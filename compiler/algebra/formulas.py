@@ -47,6 +47,8 @@ class Formulas:
         content = Fraction(up, down)
         if content < 0:
             content = self._turned(above, content)
+        if content < 0:
+            content = self._turned(below, content)
         top, bottom = (
             [build.power(self._sum(f), build.number(n)) for f, n in side] for side in (above, below)
         )

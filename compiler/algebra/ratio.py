@@ -8,6 +8,8 @@ from dataclasses import dataclass
 from fractions import Fraction
 from typing import Any
 
+import flint
+
 from epic.compiler.algebra.budget import TooHard
 
 Polynomial = Any
@@ -42,7 +44,14 @@ def raised(base: Polynomial, exponent: int) -> Polynomial:
 def factored(polynomial: Polynomial) -> tuple[int, list[tuple[Polynomial, int]]]:
     if len(polynomial) > _MOST_TO_FACTOR:
         raise TooHard
-    content, factors = polynomial.factor()
+    try:
+        content, factors = polynomial.factor()
+    except OverflowError:
+        # python-flint 0.9 cannot sort integer factors that differ only in large coefficients.
+        context = polynomial.context()
+        rational = flint.fmpq_mpoly_ctx.get(context.names(), context.ordering())
+        content, found = rational.from_dict(polynomial.to_dict()).factor()
+        factors = [(context.from_dict({k: int(c) for k, c in f.terms()}), n) for f, n in found]
     return int(content), [(factor, int(power)) for factor, power in factors]
 
 

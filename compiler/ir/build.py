@@ -14,6 +14,7 @@ COMPARISONS: dict[str, Callable[[Fraction, Fraction], bool]] = {
     "<": operator.lt, "<=": operator.le, ">": operator.gt, ">=": operator.ge,
     "==": operator.eq, "!=": operator.ne,
 }  # fmt: skip
+OPPOSITE = {"<": ">=", "<=": ">", ">": "<=", ">=": "<", "==": "!=", "!=": "=="}
 CONDITIONS = frozenset([*COMPARISONS, "and", "or", "not", "true", "false"])
 DIVISIONS = ("inv", "inv0")
 _MOST_BITS = 40 * limits.NUMBER_DIGITS

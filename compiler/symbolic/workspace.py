@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import random
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
@@ -19,7 +20,7 @@ from epic.compiler.ir.model import Model
 from epic.compiler.ir.nodes import Expr, Ref
 from epic.compiler.ir.ranges import Ranges
 
-_SPARE_ATOMS = 64
+_SPARE_ATOMS = 96
 _MOST_NAMES = 250
 
 
@@ -54,6 +55,15 @@ class Workspace:
 
     def at_state(self, expr: Expr, state: Mapping[str, Expr]) -> Ratio:
         return self.field.of(values.replaced(expr, state, self.model))
+
+    def simultaneously(self, ratio: Ratio, values: Mapping[int, Ratio]) -> Ratio:
+        """With atoms replaced by values that may themselves hold those atoms."""
+        field = self.field
+        values = {place: x for place, x in values.items() if x != field.generator(place)}
+        held = sorted({place for x in values.values() for place in x.variables} & values.keys())
+        spare = {place: field.unknown(f"held {k}", -math.inf) for k, place in enumerate(held)}
+        ratio = field.substituted(ratio, {place: field.generator(k) for place, k in spare.items()})
+        return field.substituted(ratio, {spare.get(place, place): x for place, x in values.items()})
 
     def conserved(self, rates: Mapping[str, Ratio]) -> list[dict[str, Ratio]]:
         """The weights of each linear combination of compartments whose rate is always zero."""

@@ -245,6 +245,10 @@ def state_lines(state: Mapping[str, Formula]) -> list[str]:
     return text.equations(rows)
 
 
+def names_in(exprs: Iterable[Expr | None]) -> list[str]:
+    return [node.name for node in rewrite.walk(*filter(None, exprs)) if isinstance(node, Named)]
+
+
 def definitions(exprs: Iterable[Expr | None], known: Iterable[str] = ()) -> list[str]:
     """`where` lines for the names that formulas use."""
     named = {

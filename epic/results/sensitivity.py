@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from epic.claims.gradients import value_and_gradient
+from epic.claims.numbers import PRECISE
 from epic.compiler.ir.nodes import Expr, Quantity
 from epic.compiler.ir.rewrite import walk
 from epic.compiler.lowering.agreement import is_condition
@@ -16,15 +17,13 @@ from epic.grammar.diagnostics import Diagnostic, error, listed
 from epic.results import text
 from epic.results.base import Plottable, Tabular, finite
 from epic.runtime.inputs import inputs_of
-from epic.runtime.options import Options, time_grid
+from epic.runtime.options import time_grid
 from epic.runtime.simulation import curve_derivatives
 from epic.spec import Spec, warn
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-# A derivative is a difference of larger terms, so it needs tighter steps than a value.
-PRECISE = Options(tolerance=1e-10)
 _MOST_SHOWN = 30
 _BAR = 16
 
@@ -149,7 +148,7 @@ def sensitivity(spec: Spec, of: str, times: Any) -> Sensitivity | SensitivityCur
         return SensitivityCurves(
             of, np.asarray(grid, float), curve, derivative, elasticity, labels, spec
         )
-    value, gradient = value_and_gradient(model, expr, PRECISE)
+    value, gradient = value_and_gradient(model, expr)
     derivatives = {name: finite(gradient.get(name, 0.0)) for name in sizes}
     elasticities = {
         n: None if d is None or not value else finite(d * sizes[n] / value)

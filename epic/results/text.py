@@ -8,8 +8,7 @@ import textwrap
 from collections.abc import Iterable, Sequence
 
 WIDTH = 80
-_BREAKS = (r"(?<= [-+=] )", r"(?<=, )|(?<=\)[*/])|(?<=/)(?=\()", r"(?<=[*/ ])")
-_MOST_LINES = 12
+_LONGEST = 900
 
 
 def number(value: complex | float | None, digits: int = 7) -> str:
@@ -37,19 +36,22 @@ def paragraph(text: str, indent: int = 0, hang: int = 0) -> str:
     )  # fmt: skip
 
 
+def wrapped(line: str, indent: int = 0, hang: int = 0) -> str:
+    """Text with formulas in it, broken outside as many brackets as possible."""
+    lines, margin = [], indent
+    while margin + len(line) > WIDTH - 2 and (cut := _best_break(line, WIDTH - 2 - margin)):
+        lines.append(" " * margin + line[:cut].rstrip())
+        line, margin = line[cut:].lstrip(), hang
+    return "\n".join([*lines, " " * margin + line])
+
+
 def equation(left: str, *sides: str | None, indent: int = 0) -> str:
-    """`left = a = b`, broken at the loosest operators that will do."""
+    """`left = a = b`"""
+    hang = indent + min(len(left) + 3, 12)
     line = " = ".join([left, *dict.fromkeys(filter(None, sides))])
-    hang = " " * (indent + min(len(left) + 3, 12))
-    room = WIDTH - 2 - len(hang)
-    lines = [" " * indent]
-    for piece in _pieces(line, room, _BREAKS):
-        if len(lines[-1]) + len(piece.rstrip()) > WIDTH - 2:
-            lines.append(hang)
-        lines[-1] += piece
-    if len(lines) > _MOST_LINES and left != "R0":
-        lines[_MOST_LINES - 2 : -1] = [f"{hang}… (--json has all of it) …"]
-    return "\n".join(line.rstrip() for line in lines)
+    if len(line) > _LONGEST and left != "R0":
+        line = f"{line[: _LONGEST // 2]} … (--json has all of it) … {line[-60:]}"
+    return wrapped(line, indent, hang)
 
 
 def equations(rows: Sequence[Sequence[str | None]], indent: int = 0) -> list[str]:
@@ -71,9 +73,11 @@ def table(header: Sequence[str] | None, rows: Sequence[Sequence[str]], left: int
     ]
 
 
-def _pieces(text: str, room: int, breaks: Sequence[str]) -> list[str]:
-    if len(text) <= room or not breaks:
-        return [text]
-    return [
-        piece for part in re.split(breaks[0], text) for piece in _pieces(part, room, breaks[1:])
-    ]
+def _best_break(line: str, room: int) -> int:
+    best, least, depth = 0, math.inf, 0
+    for k, character in enumerate(line[:room], start=1):
+        depth += (character in "([") - (character in ")]")
+        if character in " */" and line[k : k + 1] not in ("+", "-", " "):
+            cost = 14 * depth + 6 * (character != " ") - k
+            best, least = (k, cost) if cost < least and k > room // 4 else (best, least)
+    return best

@@ -1,0 +1,201 @@
+"""Proves that R0 < 1 ends the disease, after Shuai and van den Driessche (2013).
+
+The infected x have x' = (F - V)·x - f. Bounded solutions end up in a limit set that lies in every
+closed attracting region. If f ≥ 0 on such a region, then x' ≤ (F - V)·x there, and x dies out.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass
+from functools import partial
+
+from epic.compiler.algebra import linear
+from epic.compiler.algebra.ratio import Ratio
+from epic.compiler.graphs import reachable
+from epic.compiler.ir import build
+from epic.compiler.ir.nodes import Expr
+from epic.compiler.symbolic import stability
+from epic.compiler.symbolic.bounds import Bounds, Total
+from epic.compiler.symbolic.local_theorems import threshold_conditions
+from epic.compiler.symbolic.phrases import Finding, Phrase
+from epic.compiler.symbolic.study import Study
+
+
+@dataclass(frozen=True)
+class _Region:
+    """`onto` rewrites a function in non-negative unknowns that cover the region, or more."""
+
+    onto: Callable[[Ratio], Ratio]
+    reason: Phrase
+
+
+def dfe_global(study: Study, bounds: Bounds) -> Finding:
+    """`bounds` has proved that solutions are non-negative and bounded."""
+    if fault := threshold_conditions(study):
+        return fault
+    proof = _Proof(study, bounds)
+    for region in proof.regions():
+        if all(proof.is_nonnegative(region.onto, gap) for gap in proof.gaps):
+            return Finding(
+                "proved",
+                (
+                    region.reason,
+                    Phrase("There the infected compartments x satisfy x' ≤ (F - V)·x."),
+                    proof.function(),
+                ),
+            )
+    return Finding.undecided(
+        Phrase("No region was found that attracts every solution and on which x' ≤ (F - V)·x.")
+    )
+
+
+class _Proof:
+    def __init__(self, study: Study, bounds: Bounds) -> None:
+        self.study, self.bounds, self.field, self.space = study, bounds, study.field, study.space
+        self.totals = [total for total in bounds.totals if total.limit]
+        x = [self._unknown(name) for name in study.infected]
+        self.gaps = [
+            linear.dot(new, x) - linear.dot(transitions, x) - self.field.of(bounds.rates[name])
+            for name, new, transitions in zip(study.infected, *study.matrices, strict=True)
+        ]
+
+    def is_nonnegative(self, onto: Callable[[Ratio], Ratio], ratio: Ratio) -> bool:
+        try:
+            return self.field.sign(self.field.reduced(onto(ratio)), strict=False) in (0, 1)
+        except ZeroDivisionError:
+            return False
+
+    def regions(self) -> Iterator[_Region]:
+        yield _Region(
+            lambda ratio: ratio,
+            Phrase("The region is that of all non-negative states, which no solution leaves."),
+        )
+        if self.totals:
+            yield _Region(
+                self._within_totals,
+                Phrase(
+                    "Every solution tends to the region {conditions}, and never leaves it.",
+                    conditions=self._total_conditions(),
+                ),
+            )
+        for uses_totals in (False, True) if self.totals else (False,):
+            if capped := self._capped(uses_totals):
+                caps = tuple(
+                    build.apply("<=", self._ref(name), self.space.write(self.study.dfe[name]))
+                    for name in capped
+                )
+                for exact in dict.fromkeys(
+                    [(), tuple(total for total in self.totals if total.is_exact)]
+                ):
+                    conditions = (
+                        *caps,
+                        *(self._total_conditions() if uses_totals or exact else ()),
+                    )
+                    reason = Phrase(
+                        "By comparison with the linear equations without infection, every solution tends to the region {conditions}, and never leaves it.",
+                        conditions=conditions,
+                    )
+                    yield _Region(partial(self._within_caps, capped, exact), reason)
+
+    def function(self) -> Phrase:
+        new, transitions = self.study.matrices
+        rows = [row for row in new if any(row)]
+        weights = (
+            linear.solve(linear.transposed(transitions), [[x] for x in rows[0]])
+            if len(rows) == 1
+            else None
+        )
+        if weights is None:
+            return Phrase(
+                "For R0 < 1 the weights w = (1, …, 1)·(V - F)⁻¹ are positive, and L = w·x falls at least at the rate of the total of x. So x tends to zero."
+            )
+        terms = (
+            build.mul(self.study.written(w), self._ref(name))
+            for (w,), name in zip(weights, self.study.infected, strict=True)
+        )
+        return Phrase(
+            "For R0 < 1, L = {function} never grows, and F - V is stable. So x tends to zero.",
+            function=build.add(*terms),
+        )
+
+    def _ref(self, name: str) -> Expr:
+        return self.study.model.variables[name].ref
+
+    def _unknown(self, name: str) -> Ratio:
+        return self.field.generator(self.space.place(name))
+
+    def _total_conditions(self) -> tuple[Expr, ...]:
+        return tuple(
+            build.apply(
+                "==" if total.is_exact else "<=",
+                build.add(*map(self._ref, total.names)),
+                self.space.write(total.limit),
+            )
+            for total in self.totals
+            if total.limit
+        )
+
+    def _within_totals(self, ratio: Ratio) -> Ratio:
+        for total in self.totals:
+            if total.limit and not ratio.variables.isdisjoint(map(self.space.place, total.names)):
+                ratio = self.bounds.on_simplex(ratio, total.names, total.limit, not total.is_exact)
+        return ratio
+
+    def _within_caps(self, capped: list[str], exact: tuple[Total, ...], ratio: Ratio) -> Ratio:
+        ratio = self._without_remainders(ratio, exact, capped)
+        below = {
+            self.space.place(name): self.study.dfe[name] / (self._unknown(name) + 1)
+            for name in capped
+        }
+        return self.space.simultaneously(ratio, below)
+
+    def _without_remainders(self, ratio: Ratio, totals: Iterable[Total], kept: list[str]) -> Ratio:
+        """With one uninfected compartment of each total written as what the others leave."""
+        for total in totals:
+            spare = [name for name in total.names if name not in (*kept, *self.study.infected)]
+            if spare and total.limit:
+                last = max(spare, key=lambda name: bool(self.study.dfe.get(name)))
+                others = sum(
+                    (self._unknown(name) for name in total.names if name != last), self.field.zero
+                )
+                ratio = self.field.substituted(
+                    ratio, {self.space.place(last): total.limit - others}
+                )
+        return ratio
+
+    def _capped(self, uses_totals: bool) -> list[str]:
+        """Compartments whose rates stay below a stable linear system that rests at their dfe."""
+        study, field = self.study, self.field
+        slopes = study.steady.jacobian(study.dfe, study.healthy)
+        feeds = {
+            a: [b for b, x in zip(study.healthy, row, strict=True) if x]
+            for a, row in zip(study.healthy, slopes, strict=True)
+        }
+        exposed = [name for name in study.infection.sources if study.dfe.get(name)]
+        capped = [
+            name
+            for name in study.healthy
+            if name in (exposed if uses_totals else reachable(feeds, exposed))
+        ]
+        matrix = []
+        for name in capped:
+            quiet = field.of(study.infection.quiet_rates[name])
+            quiet = self._without_remainders(quiet, self.totals if uses_totals else (), capped)
+            matrix.append(
+                [
+                    -study.steady.at(
+                        field.expr(quiet.derivative(self.space.place(other))), study.dfe
+                    )
+                    for other in capped
+                ]
+            )
+            ceiling = linear.dot(
+                matrix[-1], [study.dfe[other] - self._unknown(other) for other in capped]
+            )
+            if not self.is_nonnegative(
+                self._within_totals if uses_totals else lambda ratio: ratio,
+                ceiling - field.of(self.bounds.rates[name]),
+            ):
+                return []
+        return capped if capped and stability.is_m_matrix(field, matrix) else []

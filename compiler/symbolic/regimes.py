@@ -1,0 +1,133 @@
+"""Parameter values with R0 above, at or below 1, described so that signs can be read off."""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Literal
+
+from epic.compiler.algebra.formulas import Formulas, length
+from epic.compiler.algebra.ratio import Ratio
+from epic.compiler.ir import build, rewrite
+from epic.compiler.ir.nodes import Expr, Named, Ref
+from epic.compiler.symbolic.workspace import Workspace
+
+Side = Literal["above", "at", "below"]
+_MOST_LEVERS = 4
+
+
+@dataclass(frozen=True)
+class Lever:
+    """Parameters to which `measure` is proportional, when they are scaled together.
+
+    Multiplying them by `goal/measure` changes nothing where `measure = goal`. So what holds for all
+    parameters after that, with `goal = 1 + r` and any `r > 0`, holds wherever R0 > 1.
+    """
+
+    space: Workspace
+    places: tuple[int, ...]
+    measure: Ratio
+
+    @property
+    def parameters(self) -> tuple[Expr, ...]:
+        return tuple(self.space.field.atoms[place] for place in self.places)
+
+    def scaled(self, ratio: Ratio, factor: Ratio) -> Ratio:
+        field = self.space.field
+        k = field.unknown("scale")
+        moved = self.space.simultaneously(
+            ratio, {p: field.generator(p) * field.generator(k) for p in self.places}
+        )
+        return field.reduced(field.substituted(moved, {k: factor}))
+
+    def on(self, side: Side, ratio: Ratio) -> Ratio:
+        field = self.space.field
+        more = field.generator(field.unknown("excess")) + 1
+        return self.scaled(ratio, more ** {"above": 1, "at": 0, "below": -1}[side] / self.measure)
+
+    def sign(self, side: Side, ratio: Ratio, strict: bool = True) -> int | None:
+        try:
+            return self.space.field.sign(self.on(side, ratio), strict)
+        except ZeroDivisionError:
+            return None
+
+
+class Regimes:
+    """`measure` is R0 without its outer root: it is above 1 exactly when R0 is."""
+
+    def __init__(self, space: Workspace, r0: Expr, transmission: Collection[str]) -> None:
+        self.space, self.field, self._transmission = space, space.field, transmission
+        root = build.value_of(r0.children[1]) if build.is_op(r0, "pow") else None
+        self.degree = root.denominator if root and root.numerator == 1 else 1
+        self.measure = self.field.of(r0.children[0] if self.degree > 1 else r0)
+        declared = space.model.find("R0") or any(d.name == "R0" for d in space.model.definitions)
+        self.r0 = Named("model.R0" if declared else "R0", (), r0)
+
+    @cached_property
+    def levers(self) -> list[Lever]:
+        """Those in the new infections alone come first."""
+        if self.field.sign(self.measure) != 1:
+            return []
+        refs = {
+            k: atom
+            for k in sorted(self.measure.variables)
+            if isinstance(atom := self.field.atoms[k], Ref)
+        }
+        free = [k for k in refs if self.field.is_rational_in(self.measure, {k})]
+        own = [k for k in free if refs[k].name in self._transmission]
+        linear = [k for k in own if not self.measure.derivative(k).derivative(k)]
+        groups = [
+            *((k,) for k in own),
+            tuple(linear),
+            *self._without_one(linear),
+            *((k,) for k in free),
+        ]
+        found = [
+            Lever(self.space, g, self.measure)
+            for g in dict.fromkeys(groups)
+            if g and self._is_lever(g)
+        ]
+        return sorted(found, key=lambda lever: not set(lever.places) <= set(own))[:_MOST_LEVERS]
+
+    def written(self, ratio: Ratio) -> Expr:
+        """In terms of R0, unless that is clearly longer."""
+        plain = self.space.write(ratio)
+        if (
+            not ratio
+            or self.measure.constant is not None
+            or self.field.sign(self.measure) != 1
+            or length(self.r0.body) == 1
+        ):
+            return plain
+        place = self.field.unknown("reproduction")
+        power = build.power(self.r0, build.number(self.degree))
+        named = rewrite.substituter({build.symbol("reproduction"): power})
+        candidates = [
+            named(self._write(x)) for x in self._with_r0(ratio, self.field.generator(place))
+        ]
+        best = min(candidates, key=length, default=plain)
+        return best if length(best) <= length(plain) + 0.5 else plain
+
+    @cached_property
+    def _write(self) -> Formulas:
+        self.space.write.add_hint(build.sub(build.symbol("reproduction"), build.ONE))
+        return self.space.write
+
+    def _with_r0(self, ratio: Ratio, r: Ratio) -> Iterator[Ratio]:
+        excess = (r - 1) / (self.measure - 1)
+        for factor in (r / self.measure, self.measure / r, excess, excess * self.measure / r):
+            if (candidate := ratio * factor).size <= ratio.size + 2:
+                yield candidate
+        for lever in self.levers:
+            if len(lever.places) == 1:
+                yield lever.scaled(ratio, r / self.measure)
+
+    def _without_one(self, places: list[int]) -> list[tuple[int, ...]]:
+        return [tuple(k for k in places if k != left_out) for left_out in places]
+
+    def _is_lever(self, places: tuple[int, ...]) -> bool:
+        euler = sum(
+            (self.measure.derivative(k) * self.field.generator(k) for k in places), self.field.zero
+        )
+        return euler == self.measure

@@ -1,0 +1,43 @@
+"""A verdict on each claim of a spec."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+from epic.claims.current import Outcome, approximately, at_current_values, combined
+from epic.claims.numbers import quantities_of
+from epic.claims.universal import Universal
+from epic.compiler.ir import build
+from epic.compiler.ir.model import Claim
+from epic.compiler.ir.nodes import Apply, Expr, Quantity
+from epic.results.verdicts import Verdict
+from epic.spec import Spec
+
+
+def check_claims(spec: Spec) -> Iterator[Verdict]:
+    contexts: dict[str | None, Universal] = {}
+    for claim in spec.ir.claims:
+        if claim.scenario not in contexts:
+            settings = spec.find_scenario(claim.scenario).settings if claim.scenario else ()
+            model = spec.with_scenario(claim.scenario).ir if claim.scenario else spec.ir
+            contexts[claim.scenario] = Universal(model, settings)
+        outcome = _outcome(contexts[claim.scenario], claim)
+        yield Verdict(claim, outcome.holds, outcome.details)
+
+
+def _outcome(context: Universal, claim: Claim) -> Outcome:
+    if claim.about and claim.tolerance:
+        return approximately(
+            quantities_of(context.model), claim.statement, claim.about, claim.tolerance
+        )
+    return context.decide(claim.statement) if claim.always else _mixed(context, claim.statement)
+
+
+def _mixed(context: Universal, claim: Expr) -> Outcome:
+    """`==` and `eigenvalue` speak of all parameter values, and the rest of the current ones."""
+    claim = build.unnamed(claim)
+    if isinstance(claim, Apply) and claim.op in ("and", "or", "not"):
+        return combined(claim.op, [_mixed(context, part) for part in claim.args])
+    if build.is_op(claim, "==") or (isinstance(claim, Quantity) and claim.name == "eigenvalue"):
+        return context.decide(claim)
+    return at_current_values(quantities_of(context.model), claim)

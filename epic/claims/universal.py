@@ -1,0 +1,284 @@
+"""Claims about all parameter values: proved by algebra, or refuted at one point."""
+
+from __future__ import annotations
+
+import random
+from collections.abc import Iterator, Mapping
+from contextlib import suppress
+from functools import cached_property
+
+import numpy as np
+
+from epic.claims.current import Outcome, at_current_values
+from epic.claims.formulas import Formulas, NoFormula
+from epic.claims.numbers import SIMULATED, Quantities
+from epic.compiler import values
+from epic.compiler.algebra.budget import Budget
+from epic.compiler.algebra.formulas import length
+from epic.compiler.ir import build, rewrite
+from epic.compiler.ir.expand import expand, scalar_assignments
+from epic.compiler.ir.model import Assignment, Model, Variable
+from epic.compiler.ir.nodes import Apply, Expr, Quantity, Ref
+from epic.compiler.symbolic.phrases import Phrase
+from epic.compiler.symbolic.precise import precise_value
+from epic.compiler.symbolic.regimes import Side
+from epic.compiler.symbolic.sampling import draw
+from epic.grammar.diagnostics import EpicError
+from epic.runtime.inputs import inputs_of
+from epic.runtime.reproduction import reproduction
+from epic.runtime.theorems import Theorems
+
+_PROOF_SECONDS = 10.0
+_SEARCH_SECONDS = 5.0
+_EXACT_POINTS = 300
+_NUMERIC_POINTS = 24
+_LONGEST_SHOWN = 120
+_SIDES: dict[str, tuple[Side, ...]] = {
+    "<": ("below",),
+    "<=": ("below", "at"),
+    ">": ("above",),
+    ">=": ("above", "at"),
+}
+_SIGNS = {"<": {-1}, "<=": {-1, 0}, ">": {1}, ">=": {1, 0}, "==": {0}, "!=": {1, -1}}
+_BY_THEOREMS = {
+    ("stable", "dfe", "below", True): ("dfe_local",),
+    ("stable", "dfe", "above", False): ("dfe_local",),
+    ("stable", "endemic", "above", True): ("endemic_exists", "endemic_local"),
+    ("exists", "endemic", "above", True): ("endemic_exists",),
+    ("exists", "endemic", "below", False): ("endemic_exists",),
+    ("exists", "endemic", "at", False): ("endemic_exists",),
+}
+
+
+class Universal:
+    """`settings` are those of a scenario, which are substituted; `model` has their values."""
+
+    def __init__(self, model: Model, settings: tuple[Assignment, ...]) -> None:
+        self.model, self.settings = model, settings
+        self.formulas = Formulas(model)
+
+    def decide(self, claim: Expr) -> Outcome:
+        claim = _plain(claim)
+        budget = Budget(_PROOF_SECONDS + _SEARCH_SECONDS)
+        with suppress(ZeroDivisionError):
+            if budget.run(_PROOF_SECONDS, lambda: self._is_proved(claim, None)):
+                return Outcome(True, self._case(claim))
+        where = budget.run(_SEARCH_SECONDS, lambda: self._counterexample(claim))
+        right = (
+            Budget(_SEARCH_SECONDS).run(_SEARCH_SECONDS, lambda: tuple(self._right_formulas(claim)))
+            or ()
+        )
+        if where:
+            return Outcome(
+                False, right or (where,) if build.is_op(claim, "==") else (*right, where)
+            )
+        return Outcome(None, (Phrase("No proof was found, and no counter-example either."), *right))
+
+    @cached_property
+    def _theorems(self) -> Theorems:
+        return Theorems(self.model, Budget(_PROOF_SECONDS))
+
+    def _fixed(self, claim: Expr) -> dict[Ref, Expr]:
+        """The scenario's parameters, and those on which the derivation rests."""
+        own = {
+            a.target: a.value
+            for a in scalar_assignments(self.settings)
+            if a.target.kind == "parameter"
+        }
+        scalar = expand(self.model).variables
+        own = {
+            ref: scalar[ref.name].value or x if ref in rewrite.refs(x) else x
+            for ref, x in own.items()
+        }
+        derivation = reproduction(self.model).derivation if "quantity" in claim.uses else None
+        fixed = {scalar[name].ref: x for name, x in derivation.fixed.items()} if derivation else {}
+        fixed |= own
+        for _ in range(len(fixed)):
+            fixed = {ref: rewrite.substitute(x, fixed) for ref, x in fixed.items()}
+        return fixed
+
+    def _case(self, claim: Expr) -> tuple[Phrase, ...]:
+        chosen = {a.target for a in scalar_assignments(self.settings)}
+        case = tuple(
+            Apply("==", pair) for pair in self._fixed(claim).items() if pair[0] not in chosen
+        )
+        return (Phrase("This is for the case {case}.", case=case),) if case else ()
+
+    def _variants(self, claim: Expr) -> list[Formulas]:
+        if not any(isinstance(n, Quantity) and n.at == "endemic" for n in rewrite.walk(claim)):
+            return [self.formulas]
+        if not (choices := self.formulas.endemic_choices()):
+            raise NoFormula
+        return [Formulas(self.model, state) for state in choices]
+
+    def _written(self, formulas: Formulas, expr: Expr, claim: Expr) -> Expr:
+        return rewrite.substitute(formulas.of(expr), self._fixed(claim))
+
+    def _is_proved(self, claim: Expr, side: Side | None) -> bool:
+        parts = claim.children
+        if build.is_op(claim, "and"):
+            return all(self._is_proved(part, side) for part in parts)
+        if build.is_op(claim, "or"):
+            return any(self._try(part, side) for part in parts) or (
+                side is None and all(self._try(claim, s) for s in ("above", "at", "below"))
+            )
+        if build.is_op(claim, *build.COMPARISONS):
+            return all(self._compares(formulas, claim, side) for formulas in self._variants(claim))
+        node, wanted = (parts[0], False) if build.is_op(claim, "not") else (claim, True)
+        if (
+            isinstance(node, Quantity)
+            and side
+            and (needed := _BY_THEOREMS.get((node.name, node.at, side, wanted)))
+        ):
+            return all(self._theorems[name].status == "proved" for name in needed)
+        return claim is build.TRUE
+
+    def _try(self, claim: Expr, side: Side | None) -> bool:
+        return bool(
+            Budget(_PROOF_SECONDS).run(_PROOF_SECONDS, lambda: self._is_proved(claim, side))
+        )
+
+    def _compares(self, formulas: Formulas, claim: Expr, side: Side | None) -> bool:
+        assert isinstance(claim, Apply)
+        space, allowed = (
+            self.formulas.space_for(claim) if side is None else self.formulas.study.space,
+            _SIGNS[claim.op],
+        )
+        difference = build.sub(*claim.args)
+        if side is None:
+            ratio = space.field.reduced(space.field.of(self._written(formulas, difference, claim)))
+            return (
+                not ratio
+                if claim.op == "=="
+                else space.field.sign(ratio, strict=0 not in allowed) in allowed
+            )
+        if (
+            isinstance(claim.args[0], Quantity)
+            and claim.args[0].name == "R0"
+            and claim.args[1] is build.ONE
+        ):
+            return side in _SIDES.get(claim.op, ())
+        # What holds for all values of the scenario's parameters holds for its own.
+        ratio = space.field.reduced(space.field.of(formulas.of(difference)))
+        return any(
+            lever.sign(side, ratio, strict=0 not in allowed) in allowed
+            for lever in self.formulas.study.regimes.levers
+        )
+
+    def _counterexample(self, claim: Expr) -> Phrase | None:
+        with suppress(NoFormula, ZeroDivisionError):
+            variants = Budget(_SEARCH_SECONDS).run(
+                _SEARCH_SECONDS / 2,
+                lambda: [self._written(f, claim, claim) for f in self._variants(claim)],
+            )
+            if variants and len(variants) == 1:
+                return self._exact_counterexample(variants[0])
+        return self._numeric_counterexample(claim)
+
+    def _points(self, refs: list[Ref], count: int) -> Iterator[dict[Ref, float]]:
+        """The spec's own values first, where they are inside the open ranges."""
+        rng, model = random.Random(0), expand(self.model) if self.model.size <= 400 else self.model
+        variables = {
+            ref: model.variables.get(ref.name) or Variable("symbol", ref.name) for ref in refs
+        }
+        known = values.parameter_values(model)
+        for attempt in range(count):
+            own = {ref: float(np.ravel(known.get(ref.name, 0.0))[0]) for ref in refs}
+            yield {
+                ref: own[ref]
+                if not attempt and v.low < own[ref] < v.high and ref.name in known
+                else draw(v, rng, 0.3 + attempt % 4, abs(own[ref]) * (attempt % 2) or 1.0)
+                for ref, v in variables.items()
+            }
+
+    def _exact_counterexample(self, claim: Expr) -> Phrase | None:
+        refs = [*rewrite.refs(claim), *[build.symbol("t")] * ("time" in claim.uses)]
+        claim = rewrite.at_time(claim, build.symbol("t"))
+        for point in self._points(refs, _EXACT_POINTS if refs else 1):
+            if precise_value(claim, point) is False:
+                return _where(point)
+        return None
+
+    def _numeric_counterexample(self, claim: Expr) -> Phrase | None:
+        fixed = {ref.name.partition("[")[0] for ref in self._fixed(claim)}
+        varied = [
+            p.ref
+            for p in self.model.parameters
+            if p.name not in fixed and (not p.axes or p.value is None)
+        ]
+        loose = rewrite.refs(claim, kind="symbol")
+        is_slow = any(isinstance(n, Quantity) and n.name in SIMULATED for n in rewrite.walk(claim))
+        inputs = inputs_of(self.model)
+        for point in self._points([*varied, *loose], 2 if is_slow else _NUMERIC_POINTS):
+            with suppress(EpicError):
+                vector = inputs.with_numbers({ref: point[ref] for ref in varied})
+                inputs.require_derived_in_range(vector)
+                model = values.with_settings(
+                    inputs.as_model(vector),
+                    [
+                        a
+                        for a in self.settings
+                        if a.value.uses and a.target not in rewrite.refs(a.value)
+                    ],
+                )
+                at_point = rewrite.substitute(
+                    claim, {ref: build.number(point[ref]) for ref in loose}
+                )
+                if at_current_values(Quantities(model), at_point).holds is False:
+                    return _where(point)
+        return None
+
+    def _right_formulas(self, claim: Expr) -> Iterator[Phrase]:
+        for node in rewrite.walk(claim, into=lambda n: not build.is_op(n, *build.COMPARISONS)):
+            sides = (
+                [x for x in node.children if "quantity" in x.uses]
+                if build.is_op(node, *build.COMPARISONS)
+                else []
+            )
+            for side in sides[:1]:
+                with suppress(ZeroDivisionError):
+                    yield from self._right_formula(side, claim)
+
+    def _right_formula(self, side: Expr, claim: Expr) -> Iterator[Phrase]:
+        space = self.formulas.space_for(side)
+        if isinstance(side, Quantity) and side.name == "charpoly" and "symbol" not in side.uses:
+            roots = (
+                root
+                for f in self.formulas.factors(side)
+                if f.degree == 1
+                for root in [-f.coefficients[1]]
+            )
+            yield Phrase(
+                "The eigenvalues with a simple formula are {roots}.",
+                roots=tuple(map(space.write, roots)),
+            )
+            return
+        written = self._written(self.formulas, side, claim)
+        is_r0 = isinstance(side, Quantity) and side.name == "R0"
+        formula = written if is_r0 else space.write(space.field.reduced(space.field.of(written)))
+        if length(formula) <= _LONGEST_SHOWN:
+            yield Phrase("{quantity} = {formula}", quantity=side, formula=formula)
+
+
+def _plain(claim: Expr, negated: bool = False) -> Expr:
+    """With `not` pushed down to the atoms, and `eigenvalue` written as a root of the polynomial."""
+    claim = build.unnamed(claim)
+    if isinstance(claim, Quantity) and claim.name == "eigenvalue":
+        claim = Apply("==", (Quantity("charpoly", claim.at, claim.args, claim.block), build.ZERO))
+    if isinstance(claim, Apply) and claim.op == "not":
+        return _plain(claim.args[0], not negated)
+    if isinstance(claim, Apply) and claim.op in ("and", "or"):
+        op = claim.op if not negated else "or" if claim.op == "and" else "and"
+        return build.apply(op, *(_plain(part, negated) for part in claim.args))
+    if isinstance(claim, Apply) and claim.op in build.OPPOSITE:
+        return Apply(build.OPPOSITE[claim.op], claim.args) if negated else claim
+    return build.apply("not", claim) if negated else claim
+
+
+def _where(point: Mapping[Ref, float]) -> Phrase:
+    if not point:
+        return Phrase("The two sides are different numbers.")
+    return Phrase(
+        "It is false at {values}.",
+        values=tuple(Apply("==", (ref, build.number(x))) for ref, x in point.items()),
+    )

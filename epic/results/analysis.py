@@ -1,0 +1,186 @@
+"""The result of `analyze`."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from epic.compiler.algebra.budget import Budget
+from epic.compiler.ir import printing
+from epic.compiler.symbolic.centre_manifold import Direction, direction
+from epic.compiler.symbolic.phrases import Finding, Phrase
+from epic.grammar.diagnostics import Diagnostic, listed
+from epic.results import text
+from epic.results.base import Formula, Result, spelled_out
+from epic.results.compilation import checked_formula, heading, r0_formula, r0_lines
+from epic.results.equilibria import Equilibrium, Survey
+from epic.runtime.reproduction import reproduction
+from epic.runtime.theorems import STATEMENTS, Theorems
+from epic.runtime.thresholds import R0Function, direction_by_scaling
+from epic.spec import Spec
+
+_STEP_SECONDS = 3.0
+
+
+@dataclass(frozen=True, repr=False)
+class Theorem:
+    _statement: Phrase
+    _finding: Finding
+
+    @property
+    def status(self) -> str:
+        """Proved, refuted or undecided."""
+        return self._finding.status
+
+    @property
+    def statement(self) -> str:
+        return str(self._statement)
+
+    @property
+    def reason(self) -> str:
+        """The proof, the counter-example, or where the proof stopped."""
+        return " ".join(map(str, self._finding.reasons))
+
+    def to_dict(self) -> dict[str, str]:
+        return {"status": self.status, "statement": self.statement, "reason": self.reason}
+
+    def __repr__(self) -> str:
+        return f"{self.status}: {self.statement}"
+
+
+class Analysis(Result):
+    """`thresholds` has, for each parameter that R0 depends on, its values at which R0 = 1."""
+
+    def __init__(self, spec: Spec, seconds: float) -> None:
+        self._spec, model = spec, spec.ir
+        self._found = found = reproduction(model)
+        # Formulas come first but may use only part of the time, which leaves some for the proofs.
+        whole, part = Budget(seconds), Budget(0.45 * seconds)
+        self.r0: Formula = r0_formula(model, found)
+        self._survey = Survey(model, part)
+        self.equilibria: tuple[Equilibrium, ...] = tuple(self._survey.equilibria)
+        self._notes = list(self._survey.notes)
+        self.thresholds: Mapping[str, tuple[Formula, ...]] = dict(
+            self._thresholds(Budget(0.15 * seconds))
+        )
+        study = found.derivation.study if found.derivation else None
+        self._direction: Direction | None = (
+            whole.run(0.1 * seconds, lambda: direction(study)) if study else None
+        )
+        self.bifurcation: str | None = self._bifurcation()
+        theorems = Theorems(model, whole)
+        self.theorems: Mapping[str, Theorem] = {
+            name: Theorem(s, theorems[name]) for name, s in STATEMENTS.items()
+        }
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """What is a formula, what is only a number, and what was set aside."""
+        return tuple(map(str, self._notes))
+
+    @property
+    def _warnings(self) -> tuple[Diagnostic, ...]:
+        return self._found.warnings
+
+    def _thresholds(self, part: Budget) -> Iterator[tuple[str, tuple[Formula, ...]]]:
+        found, model = self._found, self._spec.ir
+        if found.numbers is None:
+            return
+        function = R0Function(found.numbers, found.derivation)
+        skipped = []
+        for name in function.acting_parameters():
+            result = part.run(_STEP_SECONDS, lambda: function.thresholds(name))  # noqa: B023
+            if result is None or (found.is_made_up and not result.formulas):
+                skipped.append(name)
+            elif found.is_made_up:
+                yield name, tuple(checked_formula(model, found, x, None) for x in result.formulas)
+            else:
+                yield name, tuple(Formula(formula, value) for value, formula in result.found)
+        if skipped:
+            self._notes.append(
+                Phrase("No threshold was derived for {names}.", names=listed(skipped))
+            )
+
+    def _bifurcation(self) -> str | None:
+        if self._found.numbers is None or not self._spec.ir.is_autonomous:
+            return None
+        if self._found.is_made_up or self._survey.is_too_large:
+            return self._direction.always if self._direction else None
+        return direction_by_scaling(self._found.numbers)
+
+    def to_dict(self) -> dict[str, Any]:
+        condition = self._direction and self._direction.backward_if
+        return {
+            "r0": self.r0.to_dict(),
+            "bifurcation": self.bifurcation,
+            "backward_if": condition and spelled_out(condition),
+            "equilibria": [equilibrium.to_dict() for equilibrium in self.equilibria],
+            "endemic_solutions": [solution.to_dict() for solution in self._survey.solutions],
+            "conserved": list(map(spelled_out, self._survey.conserved)),
+            "thresholds": {
+                name: [x.to_dict() for x in found] for name, found in self.thresholds.items()
+            },
+            "theorems": {name: theorem.to_dict() for name, theorem in self.theorems.items()},
+            "notes": list(self.notes),
+            "warnings": [warning.message for warning in (*self._spec.ir.warnings, *self._warnings)],
+        }
+
+    def __str__(self) -> str:
+        reason, survey = self._found.reason, self._survey
+        r0 = (
+            [text.paragraph(f"There is no R0: {reason}.")]
+            if reason
+            else r0_lines(self._spec.ir, self.r0)
+        )
+        return text.document([
+            heading(self._spec),
+            text.section("Basic reproduction number", r0),
+            text.section("Conserved totals, whose zero eigenvalues are set aside", map(printing.text, survey.conserved)),
+            *(text.section(e._heading(), e._lines()) for e in self.equilibria),
+            *(text.section(s._heading(), s._lines()) for s in survey.solutions if not s.is_listed),
+            text.section("Thresholds, at which R0 = 1", self._threshold_lines()),
+            text.section("Bifurcation at R0 = 1", (text.wrapped(str(p), 0, 2) for p in self._bifurcation_phrases())),
+            text.section("Theorems, for all parameter values in their ranges", self._theorem_lines()),
+            text.section("Notes", (text.paragraph(note, hang=2) for note in self.notes)),
+        ])  # fmt: skip
+
+    def _threshold_lines(self) -> list[str]:
+        rows = [(name, *x._sides(10)) for name, found in self.thresholds.items() for x in found]
+        lines = text.equations(rows)
+        if none := [name for name, found in self.thresholds.items() if not found]:
+            lines.append(text.paragraph(f"None in range for {listed(none, 24)}.", hang=2))
+        return lines
+
+    def _bifurcation_phrases(self) -> Iterator[Phrase]:
+        if self._found.numbers is None or not self._spec.ir.is_autonomous:
+            return
+        if self.bifurcation == "forward":
+            yield Phrase(
+                "It is forward: the endemic branch that leaves the disease-free state lies where R0 > 1."
+            )
+        elif self.bifurcation == "backward":
+            yield Phrase(
+                "It is backward: the endemic branch that leaves the disease-free state lies where R0 < 1."
+            )
+        elif not (self._found.is_made_up or self._survey.is_too_large):
+            yield Phrase(
+                "It has no direction: no single endemic branch leaves the disease-free state, or the leading coefficient is zero."
+            )
+        if (general := self._direction) and general.backward_if:
+            yield Phrase(
+                "As {varied} varies, it is backward exactly when {condition} (Castillo-Chavez and Song, 2004).",
+                varied=general.varied,
+                condition=general.backward_if,
+            )
+        elif general:
+            yield Phrase(
+                "As {varied} varies, it has this direction for all values of the other parameters (Castillo-Chavez and Song, 2004).",
+                varied=general.varied,
+            )
+
+    def _theorem_lines(self) -> Iterator[str]:
+        for k, (name, theorem) in enumerate(self.theorems.items()):
+            yield "\n" * bool(k) + f"{theorem.status}  {name}"
+            yield text.paragraph(theorem.statement, 2)
+            yield from (text.wrapped(f"- {reason}", 2, 4) for reason in theorem._finding.reasons)
