@@ -42,8 +42,9 @@ class Fitting(Methods):
         from epic.runtime.fitting import bayes as bayesian
         from epic.runtime.fitting.dataset import read_dataset
         from epic.runtime.fitting.doubts import about_scatter
-        from epic.runtime.fitting.likelihood import Likelihood, observed_model
+        from epic.runtime.fitting.likelihood import Likelihood
         from epic.runtime.fitting.maximum import maximise
+        from epic.runtime.fitting.scoring import observed_model
         from epic.runtime.fitting.unknowns import unknowns_of
 
         seed = 0 if seed is None else seed

@@ -43,8 +43,9 @@ def require_numpyro() -> None:
 def sample(model: Model, likelihood: Likelihood, chains: int, count: int, seed: int) -> Findings:
     """The ranges of the likelihood's unknowns must lie within their priors."""
     unknowns, rng = likelihood.unknowns, np.random.default_rng(seed)
-    search = Search(_posterior(likelihood), unknowns)
-    modes = search.from_many_starts(seed)
+    posterior = _posterior(likelihood)
+    search = Search(posterior, unknowns)
+    modes = search.from_many_starts(partial(posterior, is_rough=True), seed)
     if not modes:
         raise likelihood.no_start()
     best = modes[0]
@@ -88,12 +89,12 @@ def _log_prior(unknowns: Unknowns, z: Any) -> Any:
     return sum(priors) + jnp.log(unknowns.slopes(z, jnp)).sum()
 
 
-def _posterior(likelihood: Likelihood) -> Callable[[Floats], Point]:
+def _posterior(likelihood: Likelihood) -> Callable[..., Point]:
     prior = partial(_log_prior, likelihood.unknowns)
     derivatives = jax.jit(lambda z: (*jax.value_and_grad(prior)(z), jax.hessian(prior)(z)))
 
-    def surface(z: Floats) -> Point:
-        point, (value, slope, bend) = likelihood(z), map(np.asarray, derivatives(z))
+    def surface(z: Floats, is_rough: bool = False) -> Point:
+        point, (value, slope, bend) = likelihood(z, is_rough), map(np.asarray, derivatives(z))
         if not (np.isfinite(value) and np.isfinite(bend).all()):
             return replace(point, loss=math.inf)
         information = point.information + np.abs(bend)
@@ -105,20 +106,16 @@ def _posterior(likelihood: Likelihood) -> Callable[[Floats], Point]:
 
 
 def _potential(likelihood: Likelihood, centre: Floats, shape: Floats) -> Callable[[Any], Any]:
-    unknowns, size = likelihood.unknowns, len(centre)
-    inputs = likelihood.inputs(np.zeros(size))
-
-    def packed(values: Any) -> Any:
-        return likelihood.packed(jnp.asarray(inputs).at[unknowns.places].set(values))
+    unknowns = likelihood.unknowns
 
     @jax.custom_jvp
     def log_likelihood(values: Any) -> Any:
-        return packed(values)[1]
+        return likelihood.with_gradient(values)[0]
 
     @log_likelihood.defjvp
     def _(primals: Any, tangents: Any) -> Any:
-        result = packed(primals[0])
-        return result[1], result[2 : 2 + size] @ tangents[0]
+        value, gradient = likelihood.with_gradient(primals[0])
+        return value, gradient @ tangents[0]
 
     def potential(whitened: Any) -> Any:
         z = centre + shape @ whitened

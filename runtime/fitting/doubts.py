@@ -17,7 +17,7 @@ from epic.runtime.fitting.intervals import Limits, Optimum
 from epic.runtime.fitting.likelihood import Likelihood, Point
 from epic.runtime.fitting.profiles import Z95
 from epic.runtime.fitting.ridges import Ridge
-from epic.runtime.fitting.search import SAME, agreeing
+from epic.runtime.fitting.search import SAME
 from epic.runtime.fitting.unknowns import Unknowns
 
 # Past this ratio of scatter, the true intervals are over three times as wide.
@@ -36,7 +36,7 @@ def about_search(
         hint = "start nearer with `--set`, estimate fewer parameters, or narrow their ranges"
         yield Diagnostic("W059", "the fit did not converge, so there are no intervals", None, hint)
         return
-    if agreeing([best, *ends]) <= 2 and not any(x.is_unlimited for x in limits):
+    if sum(end.loss - best.loss < Z95**2 / 2 for end in ends) < 2:
         message = f"the {len(ends)} starts did not agree on this fit, so there may be a better one"
         yield Diagnostic("W060", message, None, "try another `--seed`, or start from the estimates")
     low, high = np.array([(x.low, x.high) for x in limits]).T
@@ -90,7 +90,7 @@ def about_r0(model: Model, r0: Estimate | None) -> Iterator[Diagnostic]:
 
 
 def about_scatter(likelihood: Likelihood, values: Floats) -> Iterator[Diagnostic | str]:
-    """Pearson's statistic for each column: a note if it is too large, a warning if far too large."""
+    """Pearson's statistic by column: a note if it is too large, a warning if far too large."""
     data = likelihood.data
     freedom = max(1 - len(values) / data.count, 0.0)
     for observation, seen, arguments in zip(

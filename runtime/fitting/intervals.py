@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -12,7 +11,7 @@ import numpy as np
 
 from epic.compiler.ir.nodes import Floats
 from epic.runtime.fitting.likelihood import Point
-from epic.runtime.fitting.profiles import Z95, Profile, slope_of
+from epic.runtime.fitting.profiles import Z95, Function, Profile, with_slope
 from epic.runtime.fitting.search import SAME, Search
 
 # An end from the Hessian stands if the profile puts it between the 89% and the 98.8% limit.
@@ -75,9 +74,9 @@ class Optimum:
         covariance: Floats = root @ root.T
         return covariance
 
-    def limits(self, target: int | Callable[[Floats], float], by_profile: bool) -> Limits:
+    def limits(self, target: int | Function, by_profile: bool) -> Limits:
         z = self.best.z
-        slope = np.eye(len(z))[target] if isinstance(target, int) else slope_of(target, z)
+        slope = np.eye(len(z))[target] if isinstance(target, int) else with_slope(target, z)[1]
         if not np.isfinite(slope).all():
             return Limits(math.nan, math.nan, "profile")
         if callable(target) and self._is_constant(target):
@@ -95,7 +94,7 @@ class Optimum:
         low, high = profile.limit(-1), profile.limit(1)
         return Limits(low, high, "profile", tuple(profile.inside.values()))
 
-    def _is_constant(self, function: Callable[[Floats], float]) -> bool:
+    def _is_constant(self, function: Function) -> bool:
         others = [self.search.unknowns.start(), *(self.best.z + np.eye(len(self.best.z)))]
         here = function(self.best.z)
         return all(abs(function(z) - here) < 1e-12 for z in others)

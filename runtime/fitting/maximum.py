@@ -44,7 +44,7 @@ def maximise(model: Model, likelihood: Likelihood, by_profile: bool, seed: int) 
         message = f"{len(unknowns)} numbers cannot be estimated from {count} in the data"
         raise error("E152", message, None, "name fewer with `--estimate`, or use `--bayes`")
     search = Search(likelihood, unknowns)
-    ends = search.from_many_starts(seed)
+    ends = search.from_many_starts(partial(likelihood, is_rough=True), seed)
     if not ends:
         raise likelihood.no_start()
     study = _study(model, likelihood, search, ends[0].z, by_profile)

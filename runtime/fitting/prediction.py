@@ -14,7 +14,8 @@ from epic.runtime import outputs
 from epic.runtime.fitting.dataset import counts_incidence, usual_gap
 from epic.runtime.fitting.families import FAMILIES
 from epic.runtime.fitting.findings import Findings
-from epic.runtime.fitting.likelihood import Likelihood, argument_expressions
+from epic.runtime.fitting.likelihood import Likelihood
+from epic.runtime.fitting.scoring import argument_expressions
 from epic.runtime.options import Options
 from epic.runtime.solving import solve
 

@@ -5,19 +5,21 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
+from functools import partial
 
 import numpy as np
 from scipy.optimize import brentq
 
 from epic.compiler.ir.nodes import Floats
-from epic.runtime.fitting.likelihood import Point
+from epic.runtime.fitting.likelihood import Point, Surface
 from epic.runtime.fitting.search import SAME, Search
 
 Z95 = 1.959963984540054
 # A profile that has not fallen after a factor of a million is taken never to.
 _REACH = 14.0
 _LONGEST_STEP, _MOST_STEPS = 1.5, 120
-_STIFFNESS = 1e4
+_STIFFNESSES = (1e3, 1e6, 1e9)
+Function = Callable[[Floats], float]
 
 
 class BetterFit(Exception):
@@ -33,7 +35,7 @@ class Profile:
 
     search: Search
     best: Point
-    target: int | Callable[[Floats], float]
+    target: int | Function
     width: float
     """A first guess at the standard error."""
     may_improve: bool = True
@@ -51,11 +53,10 @@ class Profile:
         if isinstance(self.target, int):
             for z in guesses:
                 z[self.target] = value
-            search, held = self.search, self.target
+            start = min(guesses, key=lambda z: self.search.surface(z).loss)
+            point = self.search.descend(start, self.target, steps=60)
         else:
-            search, held = replace(self.search, surface=lambda z: self._tied(z, value)), None
-        start = min(guesses, key=lambda z: search.surface(z).loss)
-        point = search.descend(start, held, steps=60)
+            point = self._on_level(self.target, value, guesses)
         self._has_failed = point.failed
         if point.loss < self.best.loss - 2 * SAME and self.may_improve:
             raise BetterFit(point)
@@ -109,25 +110,31 @@ class Profile:
                 guesses.append(np.where(np.isfinite(z), z, guesses[1]))
         return guesses
 
-    def _tied(self, z: Floats, value: float) -> Point:
-        """The loss, with a stiff spring that holds the function at `value`."""
-        assert not isinstance(self.target, int)
-        point, miss, slope = (
-            self.search.surface(z),
-            self.target(z) - value,
-            slope_of(self.target, z),
-        )
-        if not (np.isfinite(slope).all() and math.isfinite(miss)):
-            return replace(point, loss=math.inf, failed=True)
-        spring = _STIFFNESS / min(self.width, 0.5) ** 2
-        return replace(
-            point,
-            loss=point.loss + spring * miss**2 / 2,
-            gradient=point.gradient + spring * miss * slope,
-            information=point.information + spring * np.outer(slope, slope),
-        )
+    def _on_level(self, function: Function, value: float, guesses: list[Floats]) -> Point:
+        """A spring holds the function at `value`, and is stiffened until it hardly gives."""
+        for stiffness in _STIFFNESSES:
+            spring = stiffness / min(self.width, 0.5) ** 2
+            tied = partial(_tied, self.search.surface, function, value, spring)
+            start = min(guesses, key=lambda z: tied(z).loss) if guesses[1:] else guesses[0]
+            point = replace(self.search, surface=tied).descend(start, steps=60)
+            if not spring * (function(point.z) - value) ** 2 > 10 * SAME:
+                break
+            guesses = [point.z]
+        return point
 
 
-def slope_of(function: Callable[[Floats], float], z: Floats, step: float = 1e-5) -> Floats:
-    moves = step * np.eye(len(z))
-    return np.array([function(z + move) - function(z - move) for move in moves]) / (2 * step)
+def _tied(surface: Surface, function: Function, value: float, spring: float, z: Floats) -> Point:
+    point, (level, slope) = surface(z), with_slope(function, z)
+    if not np.isfinite(slope).all():
+        return replace(point, loss=math.inf, failed=True)
+    return replace(
+        point,
+        loss=point.loss + spring * (level - value) ** 2 / 2,
+        gradient=point.gradient + spring * (level - value) * slope,
+        information=point.information + spring * np.outer(slope, slope),
+    )
+
+
+def with_slope(function: Function, z: Floats, step: float = 1e-6) -> tuple[float, Floats]:
+    level = function(z)
+    return level, np.array([function(z + move) - level for move in step * np.eye(len(z))]) / step

@@ -27,12 +27,12 @@ class Search:
     surface: Surface
     unknowns: Unknowns
 
-    def from_many_starts(self, seed: int) -> list[Point]:
+    def from_many_starts(self, rough: Surface, seed: int) -> list[Point]:
         """Where each search ended, best first: from the spec's values and the best of a sample."""
         count = min(_CANDIDATES_EACH * len(self.unknowns), _MOST_CANDIDATES)
         candidates = self.unknowns.candidates(np.random.default_rng(seed), count)
-        sampled = sorted(map(self.surface, candidates), key=lambda point: point.loss)
-        starts = [self.surface(self.unknowns.start()), *sampled]
+        sampled = sorted(map(rough, candidates), key=lambda point: point.loss)
+        starts = [*sampled[:1], self.surface(self.unknowns.start()), *sampled[1:]]
         ends: list[Point] = []
         with progress("searching", _MOST_STARTS) as advance:
             for start in [point for point in starts if point.loss < np.inf][:_MOST_STARTS]:
@@ -40,7 +40,7 @@ class Search:
                 advance(1)
                 if len(ends) >= _FEWEST_STARTS and agreeing(ends) >= _AGREEING:
                     break
-        return ends
+        return [end for end in ends if end.loss < np.inf]
 
     def descend(
         self, z: Floats, held: int | None = None, gain: float = 1e-5, steps: int = 100
