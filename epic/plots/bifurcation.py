@@ -92,7 +92,7 @@ def _along(axes: Any, curve: Floats) -> Floats:
 def _label(
     axes: Any, words: str, place: tuple[float, float], taken: Floats, boxes: list[Any]
 ) -> Floats:
-    """Writes it in the nearest clear spot, adds its box to the others, and gives its leader line."""
+    """Writes it in the nearest clear spot, adds its box to `boxes`, and gives its leader line."""
     line = {"arrowstyle": "-", "color": "#999999", "linewidth": 0.7, "shrinkA": 1, "shrinkB": 4}
     note = axes.annotate(
         words, place, (0, 0), textcoords="offset points", ha="center", va="center", fontsize=9

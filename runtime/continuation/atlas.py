@@ -18,6 +18,7 @@ from epic.runtime.continuation.tracing import Curve, End, traced, vanishing
 
 _MOST_CURVES = 200
 _EMPTY = 1e-14
+_GUESSES, _GUESSED_NUMBERS = 16, 200
 # A new branch is picked up where it has moved the old one's compartments by this share.
 _FIRST_MOVES = (1e-5, 1e-3, 1e-7)
 
@@ -53,6 +54,21 @@ class Atlas:
             spectra = [path.spectra(place) for place in range(len(path))]
             self.found.append(Traced(path, spectra, crossings(path, spectra)))
             waiting.extend(self._neighbours(self.found[-1]))
+
+    def guessed(self, value: float) -> Iterator[Floats]:
+        """Equilibria by Newton's method from random states, inside and on the known boundaries."""
+        random, moving = np.random.default_rng(0), self.field.moving
+        faces = {self.face(np.zeros_like(moving)): None} | {k.path.face: None for k in self.found}
+        states = [known.path.at(len(known.path) // 2)[0] for known in self.found]
+        size = max([self.field.size, *(np.abs(state).max() for state in states)])
+        for face in faces:
+            if self.is_infected.any() and not self.is_infected[face.filled].any():
+                continue
+            for _ in range(min(_GUESSES, _GUESSED_NUMBERS // len(moving) + 1)):
+                share = np.where(self.is_infected, 10 ** random.uniform(-4, 0), 1.0)
+                guess = face.point(size * share * 10 ** random.uniform(-2, 0, len(moving)), value)
+                if (point := face.corrected(guess, np.eye(len(guess))[-1], 30)) is not None:
+                    yield face.state(point)
 
     def face(self, is_empty: Any) -> Face:
         key = is_empty.tobytes()

@@ -18,9 +18,10 @@ from epic.grammar.diagnostics import Diagnostic, EpicError, error, listed
 from epic.runtime.continuation.atlas import Atlas, Traced
 from epic.runtime.continuation.branches import Branch, Point, branches_of, reported
 from epic.runtime.continuation.crossings import Crossing
-from epic.runtime.continuation.disease_free import disease_free_state
+from epic.runtime.continuation.disease_free import disease_free_state, flat_state
 from epic.runtime.continuation.doubts import doubts
 from epic.runtime.continuation.field import Field
+from epic.runtime.equilibria import equilibria
 from epic.runtime.inputs import inputs_of
 from epic.runtime.progress import progress
 from epic.runtime.reproduction import r0_value
@@ -30,6 +31,8 @@ MOST_STATES = 400
 # Where equilibria are searched for, as shares of the range. They are irregular, so as not to fall
 # on a special point, and reach close to both ends, where a branch may only just enter.
 _SAMPLES = (0.5137, 0.99987, 0.00013, 0.1309, 0.2581, 0.3793, 0.6317, 0.7549, 0.8773)
+_ALWAYS_EXACT = 3
+_QUICKLY_EXACT = 5
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,21 +70,28 @@ def diagram_of(model: Model, varied: Ref, name: str, low: float, high: float) ->
 
 
 def _explore(atlas: Atlas) -> None:
-    field = atlas.field
+    field, is_exact = atlas.field, True
     with progress("Following branches", len(_SAMPLES)) as advance:
-        for share in _SAMPLES:
+        for k, share in enumerate(_SAMPLES):
             value = field.low + share * (field.high - field.low)
             if (quiet := disease_free_state(field, value)) is not None:
                 atlas.explore(quiet, value)
-            for state in _equilibria(field.model_at(value)):
+            # Where algebra cannot list them, or is slow, quick searches take over.
+            is_exact &= k < _ALWAYS_EXACT or field.moving.sum() <= _QUICKLY_EXACT
+            found, is_exact = _equilibria(field.model_at(value)) if is_exact else ([], False)
+            for state in found + ([] if is_exact else list(atlas.guessed(value))):
                 # Other states without infection, such as an extinct population, are left out.
                 if quiet is None or state[atlas.is_infected].any():
                     atlas.explore(state, value)
             advance(1)
 
 
-def _equilibria(model: Model) -> list[Floats]:
-    return []
+def _equilibria(model: Model) -> tuple[list[Floats], bool]:
+    """The feasible ones, and whether it is certain that those are all."""
+    found = equilibria(model)
+    states = found.dynamics.model.states
+    feasible = [flat_state(each.state, states) for each in found.others if each.is_feasible]
+    return feasible, found.is_complete
 
 
 def _points(atlas: Atlas) -> Iterator[Point]:

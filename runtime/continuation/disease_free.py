@@ -2,28 +2,40 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable, Mapping
 from functools import cache
 
 import numpy as np
 
+from epic.compiler import values
+from epic.compiler.ir.model import Variable
 from epic.compiler.ir.nodes import Floats
 from epic.compiler.symbolic.infection import NoThreshold
+from epic.compiler.symbolic.inference import find_infection
 from epic.runtime.continuation.faces import Face, Spectrum
 from epic.runtime.continuation.field import Field
-from epic.runtime.reproduction import numbers_of
+from epic.runtime.layout import Layout
+from epic.runtime.reproduction import at_ends
+from epic.runtime.resting import Resting
 
 _POINTS = 41
 
 
 def disease_free_state(field: Field, value: float) -> Floats | None:
+    model = field.model_at(value)
     try:
-        numbers = numbers_of(field.model_at(value))
+        infection = find_infection(model, at_ends(model))
+        inputs = values.parameter_values(infection.model) | values.initial_values(infection.model)
+        rest = Resting(infection).find(inputs)
     except NoThreshold:
         return None
-    if not numbers.rest.is_equilibrium:
-        return None
-    states = numbers.infection.model.states
-    return np.nan_to_num(np.concatenate([np.ravel(numbers.rest.state[s.name]) for s in states]))
+    state = flat_state(rest.state, infection.model.states)
+    return state if rest.is_equilibrium and (state >= 0)[~field.is_signed].all() else None
+
+
+def flat_state(named: Mapping[str, Floats], states: Iterable[Variable]) -> Floats:
+    """A compartment that only counts has no value, and is given as zero."""
+    return np.nan_to_num(Layout.of(states).join(named))
 
 
 class Continuum:

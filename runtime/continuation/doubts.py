@@ -43,6 +43,8 @@ def doubts(
             message = f"infection can invade past {at(crossing.value)}, but no branch starts there"
             hint = "without new susceptibles, an outbreak ends and leaves no endemic state"
             yield Diagnostic("W039", message, None, hint)
+    if atlas.is_infected.any() and all(branch.kind == "endemic" for branch in branches):
+        yield Diagnostic("W037", "no disease-free equilibrium was found in this range")
     if atlas.loose:
         message = f"at {at(atlas.loose[0])} some equilibria are not isolated, and are left out"
         yield Diagnostic("W037", message)
