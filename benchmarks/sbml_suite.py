@@ -101,7 +101,8 @@ def semantic(path, options):
 def reference(sbml, ids, times):
     runner = roadrunner.RoadRunner(sbml)
     runner.integrator.relative_tolerance = 1e-11
-    runner.integrator.absolute_tolerance = 1e-20
+    # Small enough to follow the infected through the troughs between epidemics.
+    runner.integrator.absolute_tolerance = 1e-60
     runner.integrator.maximum_num_steps = 1_000_000
     runner.timeCourseSelections = ids
     return np.array(runner.simulate(times=list(times))).T
@@ -200,8 +201,8 @@ def sweep(part, options):
             continue
         try:
             outcome, detail = PARTS[part](path, options)
-        except (MismatchError, epic.EpicError, RuntimeError) as fault:
-            outcome, detail = "FAIL", str(fault)
+        except Exception as fault:
+            outcome, detail = "FAIL", f"{type(fault).__name__}: {fault}"
         counts[outcome] += 1
         if detail:
             print(f"  {path.stem}: {outcome}: {detail}", flush=True)

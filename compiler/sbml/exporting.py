@@ -11,7 +11,7 @@ from xml.etree.ElementTree import Element
 from epic.compiler.evaluation import exact_value
 from epic.compiler.ir import build, printing, rewrite
 from epic.compiler.ir.expand import expand
-from epic.compiler.ir.model import Bound, End, Flow, Model, Variable
+from epic.compiler.ir.model import End, Flow, Model, Variable
 from epic.compiler.ir.nodes import Expr, Named
 from epic.compiler.lowering.units import DAYS_IN
 from epic.compiler.sbml import origin
@@ -93,9 +93,11 @@ class _Export:
         species = list(map(self._species, model.states))
         parameters = [*map(self._parameter, self.parameters), *map(self._let, self.named.values())]
         reactions = list(map(self._reaction, self.reactions, model.flows))
+        lets = [self.derived.get(name) or _any_value(name) for name in self.named]
+        variables = [*model.states, *self.parameters, *lets]
         return tag(
             "model",
-            tag("annotation", self._annotation()),
+            tag("annotation", origin.written(model, variables, self.reactions, self.writer)),
             _list("UnitDefinitions", [] if unit is None else [unit]),
             _list("Compartments", [place]),
             _list("Species", species),
@@ -193,31 +195,6 @@ class _Export:
             id=self.ids[firing.name], useValuesFromTriggerTime="false",
         )  # fmt: skip
 
-    def _annotation(self) -> Element:
-        model, ids = self.model, self.ids
-        time = tag("epic:time", **_interval(model.start, model.end), unit=model.time_unit)
-        derived = [variable for name, variable in self.derived.items() if name in self.named]
-        entries = [
-            tag(
-                "epic:variable",
-                id=ids[v.name],
-                description=v.description,
-                **_interval(v.low, v.high),
-            )
-            for v in (*model.states, *self.parameters, *derived)
-        ]
-        entries += [tag("epic:infected", id=ids[ref.name]) for ref in model.infected or ()]
-        entries += [
-            tag("epic:newInfection", id=self.reactions[k]) for k in model.new_infections or ()
-        ]
-        entries += [
-            tag("epic:diseaseFree", self.writer.math(setting.value), id=ids[setting.target.name])
-            for setting in model.disease_free or ()
-        ]
-        return tag(
-            "epic:spec", time, *entries, **{"xmlns:epic": origin.NAMESPACE}, source=model.citation
-        )
-
 
 def _list(name: str, items: Iterable[Element]) -> Element | None:
     children = list(items)
@@ -228,5 +205,5 @@ def _flag(is_true: bool) -> str:
     return "true" if is_true else "false"
 
 
-def _interval(low: Bound, high: Bound) -> dict[str, str]:
-    return {"from": str(low), "to": str(high)}
+def _any_value(name: str) -> Variable:
+    return Variable("parameter", name, low=-math.inf)

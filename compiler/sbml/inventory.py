@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from functools import cached_property
 
 from epic.compiler.sbml import origin
 from epic.compiler.sbml.document import Document, Element
@@ -26,7 +27,7 @@ class Inventory:
         if faults:
             found = [diagnostic for fault in faults for diagnostic in fault.diagnostics]
             raise EpicError(*sorted(found, key=lambda diagnostic: diagnostic.line or 0)[:20])
-        self.names = Names(self.elements)
+        self.names = Names(self.elements, self.origin.spellings)
         for constraint in self.model.getListOfConstraints():
             message = "a constraint is left out; it does not change the model, but is not checked"
             document.warn("W051", message, constraint)
@@ -43,9 +44,21 @@ class Inventory:
             return False
         return not (self.elements[id_].getBoundaryCondition() or self.elements[id_].getConstant())
 
+    def is_state(self, id_: str) -> bool:
+        """A species that no reaction touches, such as a fixed total, is rather a parameter."""
+        if id_ in self.rates or not self.reacts(id_):
+            return id_ in self.rates
+        is_alone = not (self._in_reactions or self.rates)
+        return id_ in self._in_reactions or id_ in self.reset or is_alone or self.origin.is_export
+
+    @cached_property
+    def _in_reactions(self) -> set[str]:
+        ends = [end for reaction in self.model.getListOfReactions() for _, end in ends_of(reaction)]
+        return {end.getSpecies() for end in ends if self.reacts(end.getSpecies())}
+
     def description(self, id_: str) -> str:
         name = " ".join((self.origin.descriptions.get(id_) or self.elements[id_].getName()).split())
-        return "" if name.replace(" ", "_") == id_ else name
+        return "" if name.replace(" ", "_") in (id_, self.names[id_]) else name
 
     def _declare(self) -> Iterator[EpicError]:
         model = self.model

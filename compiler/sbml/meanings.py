@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -10,10 +9,10 @@ from typing import Literal
 
 from epic.compiler.ir import build, printing, rewrite
 from epic.compiler.ir.nodes import Expr, Named, Ref
+from epic.compiler.sbml.amounts import Amounts, if_set
 from epic.compiler.sbml.document import Element
-from epic.compiler.sbml.formulas import Formulas, finite
+from epic.compiler.sbml.formulas import Formulas
 from epic.compiler.sbml.inventory import Inventory, ends_of, has_math
-from epic.compiler.sbml.operators import product
 from epic.grammar.diagnostics import EpicError, error
 
 Role = Literal["compartment", "parameter", "let", "reaction"]
@@ -43,6 +42,7 @@ class Meanings:
     def __init__(self, inventory: Inventory) -> None:
         self.inventory, self.document, self.names = inventory, inventory.document, inventory.names
         self.formulas = Formulas(inventory, self.value, self.rate)
+        self.amounts = Amounts(self)
         self.extras: list[Declaration] = []
         """What the spec needs beyond the global ids, such as local parameters."""
         self._declared: dict[str, Declaration] = {}
@@ -75,7 +75,7 @@ class Meanings:
 
     def initial(self, id_: str) -> Expr | None:
         """As the file gives it: in terms of other values at the start."""
-        return self._once("initial", id_, self._initial)
+        return self._once("initial", id_, self.amounts.initial)
 
     def rate(self, id_: str) -> Expr:
         """For `rateOf`."""
@@ -84,8 +84,8 @@ class Meanings:
         self.value(id_)
         return self._once("rate", id_, self._rate) or build.ZERO
 
-    def extra(self, role: Role, name: str, value: Expr | None, element: Element, text: str) -> Expr:
-        self.extras.append(Declaration(role, self.names.fresh(name), value, element, text))
+    def extra(self, name: str, value: Expr | None, element: Element, text: str) -> Expr:
+        self.extras.append(Declaration("parameter", self.names.fresh(name), value, element, text))
         return self.extras[-1].meaning
 
     def varies(self, expr: Expr) -> bool:
@@ -108,30 +108,6 @@ class Meanings:
             return (initial := self.initial(id_)) and self.at_start(initial)
 
         return rewrite.rewriter(rule)(expr)
-
-    def volume(self, species: str) -> Expr:
-        """What a species' amount is divided by to give its value in formulas."""
-        element = self.inventory.elements[species]
-        place = self.inventory.elements[element.getCompartment()]
-        if element.getHasOnlySubstanceUnits() or place.getSpatialDimensionsAsDouble() == 0:
-            return build.ONE
-        if self.varies(size := self.value(place.getId())):
-            what = f"a concentration in the compartment `{place.getId()}`, whose size changes,"
-            raise self.document.unsupported(what, place, "give its species only substance units")
-        return size
-
-    def count(self, end: Element) -> Expr:
-        """By how much one unit of a reaction changes the value of a reactant or product."""
-        species = self.inventory.elements[end.getSpecies()]
-        factor = species.getConversionFactor() or self.inventory.model.getConversionFactor()
-        count = product(
-            self._stoichiometry(end),
-            self.value(factor) if factor else build.ONE,
-            build.inv(self.volume(species.getId())),
-        )
-        if self.varies(count):
-            raise self.document.unsupported("a stoichiometry that changes in time", end)
-        return count
 
     def _once(self, what: str, id_: str, compute: Callable[[str], Expr | None]) -> Expr | None:
         key, element = (what, id_), self.inventory.elements[id_]
@@ -169,7 +145,7 @@ class Meanings:
         if id_ in inventory.assigned:
             formula = self.formulas.number(inventory.assigned[id_])
             return "let" if formula.uses & {"state", "time"} else "parameter", formula, ""
-        if id_ in inventory.rates or inventory.reacts(id_):
+        if inventory.is_state(id_):
             return "compartment", None, ""
         if (written := self.initial(id_)) is None:
             return "parameter", None, ""
@@ -179,49 +155,6 @@ class Meanings:
             return "compartment", None, "not a parameter, since events replace its formula"
         is_same = fixed is written
         return "parameter", fixed, "" if is_same else f"{printing.text(written)} at the start"
-
-    def _initial(self, id_: str) -> Expr | None:
-        inventory, element = self.inventory, self.inventory.elements[id_]
-        if id_ in inventory.initial:
-            return self.formulas.number(inventory.initial[id_])
-        match inventory.kind(id_):
-            case "species":
-                given = self._initial_amount(element)
-            case "compartment":
-                given = _given(element.isSetSize(), element.getSize())
-            case "speciesReference":
-                given = _given(element.isSetStoichiometry(), element.getStoichiometry())
-            case _:
-                given = _given(element.isSetValue(), element.getValue())
-        if given is None and (
-            id_ in inventory.rates or id_ in inventory.reset or inventory.reacts(id_)
-        ):
-            if inventory.kind(id_) == "species" or id_ in inventory.rates:
-                return self.extra("parameter", f"{id_}_0", None, element, f"{id_} at the start")
-        return given
-
-    def _initial_amount(self, species: Element) -> Expr | None:
-        per_amount = build.inv(self.volume(species.getId()))
-        if amount := _given(species.isSetInitialAmount(), species.getInitialAmount()):
-            return product(amount, per_amount)
-        density = _given(species.isSetInitialConcentration(), species.getInitialConcentration())
-        place = self.inventory.elements[species.getCompartment()]
-        if density is None or place.getSpatialDimensionsAsDouble() == 0:
-            return density
-        is_amount = species.getHasOnlySubstanceUnits()
-        return product(density, self.value(place.getId())) if is_amount else density
-
-    def _stoichiometry(self, end: Element) -> Expr:
-        id_, inventory = end.getId(), self.inventory
-        if end.isSetStoichiometryMath():
-            return self.formulas.number(end.getStoichiometryMath())
-        setters = (inventory.initial, inventory.assigned, inventory.rates, inventory.reset)
-        if any(id_ in setter for setter in setters):
-            return self.value(id_)
-        if math.isnan(end.getStoichiometry()):
-            message = f"the stoichiometry of `{end.getSpecies()}` is not given"
-            raise self.document.invalid(message, end)
-        return build.div(finite(end.getStoichiometry()), build.number(end.getDenominator()))
 
     def _law(self, reaction: Element) -> Expr:
         law, id_ = reaction.getKineticLaw(), reaction.getId()
@@ -240,8 +173,8 @@ class Meanings:
             is_shared = self._local_counts[name] > 1 or self.names.is_taken(name)
             described = local.getName() if local.getName() not in ("", name) else name
             scope[name] = self.extra(
-                "parameter", f"{name}_{id_}" if is_shared else name,
-                _given(local.isSetValue(), local.getValue()), local, f"{described} of {id_}",
+                f"{name}_{id_}" if is_shared else name,
+                if_set(local.isSetValue(), local.getValue()), local, f"{described} of {id_}",
             )  # fmt: skip
         return self.formulas.number(law, scope)
 
@@ -250,16 +183,12 @@ class Meanings:
         if id_ in inventory.rates:
             return self.formulas.number(inventory.rates[id_])
         terms = [
-            build.mul(build.number(sign), self.count(end), self.value(reaction.getId()))
+            build.mul(build.number(sign), self.amounts.count(end), self.value(reaction.getId()))
             for reaction in inventory.model.getListOfReactions()
             for sign, end in ends_of(reaction)
             if end.getSpecies() == id_ and inventory.reacts(id_)
         ]
         return build.add(*terms)
-
-
-def _given(is_set: bool, value: float) -> Expr | None:
-    return finite(value) if is_set and not math.isnan(value) else None
 
 
 def _locals(law: Element) -> list[Element]:

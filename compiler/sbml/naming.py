@@ -6,7 +6,7 @@ import itertools
 import re
 import unicodedata
 from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 
 from epic.compiler.ir.model import Model
 from epic.grammar.names import RESERVED, canonical, spelled_out
@@ -15,10 +15,12 @@ from epic.grammar.names import RESERVED, canonical, spelled_out
 class Names:
     """The .epi name of each SBML id."""
 
-    def __init__(self, ids: Iterable[str]) -> None:
+    def __init__(self, ids: Iterable[str], spellings: Mapping[str, str]) -> None:
+        """`spellings` holds the names that an export could not use as ids."""
         self._taken = set(RESERVED)
         # Ids that can keep their spelling go first, so that `t` gives way to `t_`.
-        self._of = {id_: self.fresh(id_) for id_ in sorted(ids, key=lambda id_: id_ in RESERVED)}
+        ordered = sorted(ids, key=lambda id_: id_ in RESERVED)
+        self._of = {id_: self.fresh(spellings.get(id_, id_)) for id_ in ordered}
 
     def __getitem__(self, id_: str) -> str:
         return self._of[id_]

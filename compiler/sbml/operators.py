@@ -5,6 +5,7 @@ from __future__ import annotations
 import itertools
 import math
 from collections.abc import Callable
+from fractions import Fraction
 from functools import reduce
 
 from epic.compiler.evaluation import exact_value
@@ -128,7 +129,7 @@ def _factorial(x: Expr) -> Expr:
     if (fixed := build.value_of(n)) is not None and 0 <= fixed <= _LARGEST_FACTORIAL:
         return number(math.factorial(int(fixed)))
     series = [
-        inv(mul(number(c), build.power(n, number(k))))
+        div(number(Fraction(1, c)), build.power(n, number(k)))
         for c, k in ((12, 1), (-360, 3), (1260, 5), (-1680, 7))
     ]
     half_log = mul(build.HALF, _log(mul(number(2 * math.pi), n)))

@@ -9,11 +9,14 @@ from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass, field
 from fractions import Fraction
+from xml.etree import ElementTree
 
-from epic.compiler.ir.model import Bound
+from epic.compiler.ir.model import Bound, Model, Variable
 from epic.compiler.sbml.document import Element, libsbml
+from epic.compiler.sbml.mathml import Writer, tag
 
-NAMESPACE = "urn:epic-compiler:sbml:1"
+_NAMESPACE = "urn:epic-compiler:sbml:1"
+_NAME = re.compile(r"[^\W\d]\w*")
 _NUMBER = re.compile(r"-?\d{1,400}([./]\d{1,400})?(e-?\d{1,3})?")
 
 
@@ -24,6 +27,7 @@ class Origin:
     span: tuple[Fraction, Fraction] | None = None
     time_unit: str = ""
     ranges: dict[str, tuple[Bound, Bound]] = field(default_factory=dict)
+    spellings: dict[str, str] = field(default_factory=dict)
     descriptions: dict[str, str] = field(default_factory=dict)
     infected: list[str] = field(default_factory=list)
     new_infections: list[str] = field(default_factory=list)
@@ -35,10 +39,32 @@ class Origin:
         return self.span[0] if self.span else Fraction(0)
 
 
+def written(
+    model: Model, variables: list[Variable], reactions: list[str], writer: Writer
+) -> ElementTree.Element:
+    """`reactions` holds the id of each flow."""
+    ids = writer.ids
+    entries = [tag("epic:time", **_interval(model.start, model.end), unit=model.time_unit)]
+    for variable in variables:
+        words = {
+            "id": ids[variable.name],
+            "name": variable.name,
+            "description": variable.description,
+        }
+        entries.append(tag("epic:variable", **words, **_interval(variable.low, variable.high)))
+    entries += [tag("epic:infected", id=ids[ref.name]) for ref in model.infected or ()]
+    entries += [tag("epic:newInfection", id=reactions[k]) for k in model.new_infections or ()]
+    entries += [
+        tag("epic:diseaseFree", writer.math(setting.value), id=ids[setting.target.name])
+        for setting in model.disease_free or ()
+    ]
+    return tag("epic:spec", *entries, **{"xmlns:epic": _NAMESPACE}, source=model.citation)
+
+
 def read(model: Element) -> Origin:
     origin = Origin()
     for spec in _children(model.getAnnotation()):
-        if spec.getURI() == NAMESPACE:
+        if spec.getURI() == _NAMESPACE:
             origin.is_export, origin.citation = True, spec.getAttrValue("source")
             for node in _children(spec):
                 _read_entry(node, origin)
@@ -63,6 +89,8 @@ def _read_entry(node: Element, origin: Origin) -> None:
             origin.span, origin.time_unit = (low, high), unit if unit.isidentifier() else ""
         case "variable":
             origin.descriptions[id_] = node.getAttrValue("description")
+            if _NAME.fullmatch(name := node.getAttrValue("name")):
+                origin.spellings[id_] = name
             if low is not None and high is not None and low < high:
                 origin.ranges[id_] = (low, high)
         case "infected":
@@ -72,6 +100,10 @@ def _read_entry(node: Element, origin: Origin) -> None:
         case "diseaseFree":
             for formula in _children(node):
                 origin.disease_free[id_] = libsbml.readMathMLFromString(formula.toXMLString())
+
+
+def _interval(low: Bound, high: Bound) -> dict[str, str]:
+    return {"from": str(low), "to": str(high)}
 
 
 def _bound(text: str) -> Bound | None:

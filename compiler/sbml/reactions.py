@@ -47,7 +47,8 @@ def oriented(reaction: Reaction, meanings: Meanings, ranges: Ranges) -> Reaction
         return reaction
     flow = _with_positive_counts(reaction.flows[0], ranges)
     element = reaction.declaration.element
-    ways = _both_ways(flow, ranges) if element.getReversible() else None
+    is_lumped = _is_lumped(flow, ranges) and not meanings.inventory.origin.is_export
+    ways = _both_ways(flow, ranges) if element.getReversible() or is_lumped else None
     if ways is None:
         return replace(reaction, flows=(flow,))
     forward, reverse = (
@@ -56,6 +57,20 @@ def oriented(reaction: Reaction, meanings: Meanings, ranges: Ranges) -> Reaction
     there = replace(flow, name=forward, flux=ways[0])
     back = Flow(reverse, (), flow.targets, flow.sources, ways[1])
     return replace(reaction, flows=(there, back))
+
+
+def are_equations(reactions: list[Reaction], ranges: Ranges) -> bool:
+    """Whether the reactions are only a paper's equations, each cut loose from the others."""
+    flows = [flow for reaction in reactions for flow in reaction.flows]
+    return all(len(f.changes) == 1 for f in flows) and any(_is_lumped(f, ranges) for f in flows)
+
+
+def _is_lumped(flow: Flow, ranges: Ranges) -> bool:
+    """Whether the gains and losses of one species are given as a single rate."""
+    varying = [factor for factor in build.factors(flow.flux) if "state" in factor.uses]
+    if len(flow.changes) != 1 or len(varying) != 1:
+        return False
+    return build.is_op(varying[0], "add") and not ranges.nonnegative(flow.flux)
 
 
 def flow_text(flow: Flow) -> str:
@@ -74,7 +89,9 @@ def _sides(meanings: Meanings, reaction: Element) -> tuple[tuple[End, ...], tupl
     for sign, end in ends_of(reaction):
         if meanings.inventory.reacts(end.getSpecies()):
             ref = Ref("state", meanings.names[end.getSpecies()], ())
-            counts[sign][ref] = build.add(counts[sign].get(ref, build.ZERO), meanings.count(end))
+            counts[sign][ref] = build.add(
+                counts[sign].get(ref, build.ZERO), meanings.amounts.count(end)
+            )
     for ref in counts[-1].keys() & counts[1].keys():
         # The compiler can tell a net gain from a net loss only between plain numbers.
         if counts[-1][ref].uses or counts[1][ref].uses:

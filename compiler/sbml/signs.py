@@ -46,10 +46,10 @@ class Signs:
         changing = {*self.rates, *(name for name, _ in self.jumps)}
 
         def ends(name: str) -> tuple[Bound, Bound]:
-            if name in self.first and name not in changing and not self.first[name].uses:
-                if math.isfinite(self.numbers[name]):
-                    value = build.number(self.numbers[name]).value
-                    return value, value
+            is_fixed = name in self.first and name not in changing and not self.first[name].uses
+            if is_fixed and math.isfinite(self.numbers[name]):
+                value = build.number(self.numbers[name]).value
+                return value, value
             return -math.inf if name in signed else 0, math.inf
 
         names = {*self.numbers, *changing, *rewrite.names(*self.formulas)}

@@ -148,7 +148,7 @@ def with_trigger_time_values(events: list[Event], meanings: Meanings) -> list[Ev
             continue
         saved = {
             name: meanings.extra(
-                "parameter", f"next_{name}", build.ZERO, event.element,
+                f"next_{name}", build.ZERO, event.element,
                 f"the new value of {name}, from the moment of the trigger",
             )
             for name, value in event.actions.items()

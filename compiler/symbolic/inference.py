@@ -5,12 +5,11 @@ from __future__ import annotations
 from collections.abc import Mapping
 from dataclasses import replace
 
-from epic.compiler import values
-from epic.compiler.ir import build, printing, rewrite
-from epic.compiler.ir.build import ZERO
+from epic.compiler.ir import build, printing
 from epic.compiler.ir.expand import expand
-from epic.compiler.ir.model import Flow, Model
+from epic.compiler.ir.model import Model
 from epic.compiler.ir.nodes import Expr
+from epic.compiler.symbolic.freezing import frozen
 from epic.compiler.symbolic.infection import Infection, NoThreshold
 from epic.compiler.symbolic.structure import Structure
 from epic.grammar.diagnostics import listed
@@ -46,35 +45,10 @@ def working_model(model: Model) -> Model:
 def _find(model: Model, fixed: Mapping[str, Expr], freeze: bool) -> Infection:
     # What is infected does not depend on whether a rate happens to be zero at t = 0.
     try:
-        infection = _infer(_simplified(model, {}, freeze=False))
+        infection = _infer(frozen(model, at_zero=False))
     except NoThreshold:
-        infection = _infer(_simplified(model, fixed, freeze=True))
-    return replace(infection, model=_simplified(model, fixed, True) if freeze else model)
-
-
-def _simplified(model: Model, fixed: Mapping[str, Expr], freeze: bool) -> Model:
-    tallies = {state.name: ZERO for state in model.states if state.tally}
-    replaced = values.replacer({**tallies, **fixed}, model)
-
-    def simple(expr: Expr) -> Expr:
-        return replaced(rewrite.at_time(expr, ZERO) if freeze else expr)
-
-    def flow_of(flow: Flow) -> Flow:
-        targets = tuple(end for end in flow.targets if end.compartment.name not in tallies)
-        return replace(flow, targets=targets, flux=simple(flow.flux))
-
-    start = build.number(model.start)
-    return replace(
-        model,
-        states=tuple(
-            replace(s, value=replaced(rewrite.at_time(s.current or ZERO, start)), given=None)
-            for s in model.compartments
-        ),
-        flows=tuple(map(flow_of, model.flows)),
-        disease_free=model.disease_free
-        and tuple(replace(s, value=simple(s.value)) for s in model.disease_free),
-        events=(),
-    )
+        infection = _infer(frozen(model, fixed))
+    return replace(infection, model=frozen(model, fixed) if freeze else model)
 
 
 def _infer(model: Model) -> Infection:
@@ -101,11 +75,13 @@ def _infer(model: Model) -> Infection:
         model.flows[k] for k in new if not any(r.name in infected for r in model.flows[k].filled)
     ]:
         raise NoThreshold(
-            f"the flow {printing.flow_label(idle[0])} enters no infected compartment, so it cannot be a new infection"
+            f"the flow {printing.flow_label(idle[0])} enters no infected compartment, "
+            "so it cannot be a new infection"
         )
     if not new:
         raise NoThreshold(
-            f"no flow into {listed(infected)} is a new infection; name those that are with `new_infections`"
+            f"no flow into {listed(infected)} is a new infection; "
+            "name those that are with `new_infections`"
         )
     lookalikes = () if model.infected else tuple(structure.other_growers(infected))
     return Infection(
@@ -131,7 +107,10 @@ def _why_none(structure: Structure) -> str:
                 f"`{flow.filled[0].name}` fills even when no one is infected, as it does with "
                 "imported cases, so there is no disease-free state"
             )
-    return "no flow is an infection: none moves people, by contact, into a compartment that then drives it"
+    return (
+        "no flow is an infection: none moves people, by contact, into a compartment that then "
+        "drives it; if one is, name it with `new_infections`"
+    )
 
 
 def _origins(
@@ -140,7 +119,7 @@ def _origins(
     flows = structure.model.flows
     origins: dict[str, list[str]] = {name: [] for name in infected}
     for k in new:
-        drained = [ref.name for ref in flows[k].drained] or structure.factors(k)
+        drained = [ref.name for ref in flows[k].drained] or structure.partners(k, infected)
         for ref in flows[k].filled:
             origins.get(ref.name, []).extend(name for name in drained if name not in infected)
     moves = [

@@ -48,9 +48,11 @@ class Structure:
         transfers = [(k, {source}) for k, flow in flows for source in _names(flow.drained)]
         inflows = [k for k, flow in flows if not flow.drained]
         fed = [(k, {name}) for k in inflows for name in self.factors(k)]
+        # `-> E = (a*S + b*V)*I` has several susceptibles, none of which is a factor.
+        pooled = [(k, {name}) for k in inflows for name in self._consumed(k)]
         shares = [(k, set[str]()) for k in inflows if self.has_complement(k)]
         # Logistic growth and predation look like the later kinds, so those come last.
-        for candidates in (transfers, fed, shares):
+        for candidates in (transfers, fed, pooled, shares):
             if found := self._infected_by(candidates):
                 return [name for name in self.names if name in found]
         return []
@@ -75,6 +77,15 @@ class Structure:
         reads = self._reads[k]
         return [name for name in self.names if name in reads and not self.runs(k, reads - {name})]
 
+    def partners(self, k: int, infected: Collection[str]) -> list[str]:
+        """The uninfected compartments on which an inflow of infection draws."""
+        healthy = [name for name in self.names if name in self._reads[k] and name not in infected]
+        if (needed := [name for name in self.factors(k) if name in healthy]) or self.runs(
+            k, infected
+        ):
+            return needed
+        return [name for name in healthy if self.runs(k, {name, *infected})]
+
     def has_complement(self, k: int) -> bool:
         """Whether a flux has a factor such as `1 - I`, which stands for the susceptible."""
         for node in _above_the_line(self.model.flows[k].flux):
@@ -94,6 +105,32 @@ class Structure:
             if name not in infected and self.runs(k, set(self.names) - {*infected})
         )
         return [name for name in self.names if name in found and name not in infected]
+
+    def _consumed(self, k: int) -> list[str]:
+        """The compartments that flow `k` reads, and that lose people only in company."""
+        victims = {name for _, name in self._contacts}
+        return [name for name in self.names if name in self._reads[k] and name in victims]
+
+    @cached_property
+    def _contacts(self) -> list[tuple[int, str]]:
+        """Each flow that needs more than its source, with that source."""
+        flows = enumerate(self.model.flows)
+        drains = [(k, name) for k, flow in flows for name in sorted(_names(flow.drained))]
+        return [(k, name) for k, name in drains if not self.runs(k, {name})]
+
+    def _is_a_consequence(self, closed: frozenset[str], target: str, targets: set[str]) -> bool:
+        """Whether `target` fills anyway once the members of `closed` have someone to infect.
+
+        Contact tracing moves the infected by contact, but is no second infection.
+        """
+        for k, victim in self._contacts:
+            if victim not in closed and victim not in targets and self.runs(k, {victim, *closed}):
+                caught = _names(self.model.flows[k].filled)
+                if not self.runs(k, self.closure([victim])) and target in self._spread(
+                    closed, caught
+                ):
+                    return True
+        return False
 
     @cached_property
     def _born(self) -> frozenset[str]:
@@ -126,7 +163,7 @@ class Structure:
         order = sorted(self.names, key=lambda name: (name in targets, name not in exposed))
         infected: set[str] = set()
         for k, closed, target in by_contact:
-            if target in infected:
+            if target in infected or self._is_a_consequence(closed, target, targets):
                 continue
             safe = set(closed)
             for name in order:
