@@ -27,6 +27,7 @@ from epic.runtime.reproduction import Derivation, Numbers
 _FORMULA_SECONDS = 1.0
 _DECADES = 6
 _DEGENERATE = 1e-9
+_IS_ONE = 1e-7
 
 
 @dataclass(frozen=True)
@@ -68,25 +69,33 @@ class R0Function:
     def thresholds(self, name: str) -> Thresholds:
         """`name` is a parameter, or one element of one."""
         variable, change, current = self._handle(name)
+        formulas, roots = self._solved(name)
+        if roots is None:
+            roots = [
+                (x, None) for x in _crossings(lambda x: self(change(x)) - 1, variable, current)
+            ]
+        inside = [(x, f) for x, f in roots if variable.low <= x <= variable.high]
+        true = [(x, f) for x, f in inside if abs(self(change(x)) - 1) < _IS_ONE]
+        return Thresholds(formulas, sorted(true, key=lambda pair: pair[0]))
+
+    def _solved(self, name: str) -> tuple[list[Expr], list[tuple[float, Expr | None]] | None]:
+        """By algebra, which finds every root: as formulas, or else as exact numbers."""
         derivation = self.derivation
-        formulas = None
-        if derivation and derivation.r0 and name not in derivation.fixed:
-            formulas = within(
-                _FORMULA_SECONDS,
-                lambda: list(map(derivation.space.write, derivation.study.thresholds(name))),
-            )
-        if formulas is None:
-            return Thresholds(
-                [],
-                [(x, None) for x in _crossings(lambda x: self(change(x)) - 1, variable, current)],
-            )
-        roots = [(float(evaluate(formula, self.numbers.inputs)), formula) for formula in formulas]
-        inside = [
-            (x, formula)
-            for x, formula in roots
-            if variable.low <= x <= variable.high and abs(self(change(x)) - 1) < 1e-7
-        ]
-        return Thresholds(formulas, [*sorted(inside, key=lambda pair: pair[0])])
+        if not (derivation and derivation.r0) or name in derivation.fixed:
+            return [], None
+        study, inputs = derivation.study, self.numbers.inputs
+        formulas = within(
+            _FORMULA_SECONDS, lambda: list(map(study.space.write, study.thresholds(name)))
+        )
+        if formulas is not None:
+            return formulas, [(float(evaluate(formula, inputs)), formula) for formula in formulas]
+        numbers = {
+            p.ref: build.number(float(inputs[p.name]))
+            for p in self.model.parameters
+            if p.name in inputs
+        }
+        roots = within(_FORMULA_SECONDS, lambda: study.threshold_values(name, numbers))
+        return [], None if roots is None else [(x, None) for x in roots]
 
     def acting_parameters(self) -> list[str]:
         """Those that R0 may depend on. Elements of large arrays are left out."""
@@ -223,4 +232,4 @@ def _crossings(
     for k in np.flatnonzero(gaps[:-1] * gaps[1:] < 0):
         with suppress(ValueError):
             roots.append(brentq(function, grid[k], grid[k + 1], xtol=1e-300, rtol=1e-14))
-    return sorted(root for root in roots if abs(function(root)) < 1e-7)
+    return roots

@@ -79,7 +79,10 @@ def route_text(flow: Flow, letters: Mapping[Index, str] | None = None) -> str:
 
 def flow_text(flow: Flow) -> str:
     letters = index_letters(flow.indices, flow.flux)
-    line = f"{route_text(flow, letters)} = {text(flow.flux, letters)}"
+    shifts = any(i.variable and i.offset for ref in flow.changes for i in ref.indices)
+    # A flow whose end is off its axis is left out anyway, so its mask goes without saying.
+    flux = flow.flux.children[1] if shifts and build.is_op(flow.flux, "if") else flow.flux
+    line = f"{route_text(flow, letters)} = {text(flux, letters)}"
     bindings = ", ".join(f"{letters[i]} in {i.axis.name}" for i in flow.indices)
     return f"{line} for {bindings}" if bindings else line
 

@@ -15,7 +15,7 @@ from epic.compiler.symbolic.phrases import Finding, Phrase
 from epic.compiler.symbolic.workspace import Workspace
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Total:
     names: tuple[str, ...]
     limit: Ratio | None

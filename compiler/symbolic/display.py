@@ -13,7 +13,7 @@ from epic.compiler.ir.nodes import Expr
 from epic.compiler.symbolic.workspace import Workspace
 
 _SECONDS = 2.0
-_MOST_SHOWN_WRITTEN_OUT = 12
+_MOST_SHOWN_WRITTEN_OUT = 24
 _MOST_WRITTEN_OUT = 200
 
 
@@ -29,8 +29,19 @@ class Display:
 
     @cached_property
     def shown(self) -> list[tuple[str, str, Expr]]:
-        """The two sides of each equation, as text, and the right one as an expression."""
-        model = self._scalar if self._model.size <= _MOST_SHOWN_WRITTEN_OUT else self._model
+        """The two sides of each equation, as text, and the right one as an expression.
+
+        Empty where only masks could write ageing and the like; the flows say it better.
+        """
+        has_masks = any(
+            i.offset or not i.variable
+            for f in self._model.flows
+            for ref in f.changes
+            for i in ref.indices
+        )
+        if has_masks and self._model.size > _MOST_SHOWN_WRITTEN_OUT:
+            return []
+        model = self._scalar if has_masks else self._model
         rows = []
         for name, rate in self._rates(model).items():
             ref = model.variables[name].ref

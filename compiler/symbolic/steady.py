@@ -88,7 +88,7 @@ class Steady:
                 yield roots
                 return
             place, polynomial = chain[0]
-            for root in _real_roots(self.field.substituted(Ratio.of(polynomial), roots).top, place):
+            for root in real_roots(self.field.substituted(Ratio.of(polynomial), roots).top, place):
                 yield from extend({**roots, place: self.field.number(root)}, chain[1:])
 
         for roots in extend({}, branch.chain):
@@ -157,7 +157,7 @@ class Steady:
         )
 
 
-def _real_roots(polynomial: Polynomial, place: int) -> list[Fraction]:
+def real_roots(polynomial: Polynomial, place: int) -> list[Fraction]:
     parts = [
         0 if part.is_zero() else int(part.leading_coefficient())
         for part in coefficients(polynomial, place)

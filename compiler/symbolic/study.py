@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from functools import cached_property
 
 from epic.compiler.algebra.budget import TooHard
@@ -10,10 +10,10 @@ from epic.compiler.algebra.elimination import Branch, closed_forms, low_degree_r
 from epic.compiler.algebra.linear import Matrix
 from epic.compiler.algebra.ratio import Ratio, coefficients, factored
 from epic.compiler.ir import build, calculus, rewrite
-from epic.compiler.ir.nodes import Expr
+from epic.compiler.ir.nodes import Expr, Ref
 from epic.compiler.symbolic.infection import Infection
 from epic.compiler.symbolic.regimes import Regimes
-from epic.compiler.symbolic.steady import Solutions, Steady
+from epic.compiler.symbolic.steady import Solutions, Steady, real_roots
 from epic.compiler.symbolic.workspace import Workspace
 
 State = dict[str, Ratio]
@@ -86,6 +86,15 @@ class Study:
         if not self.field.is_rational_in(measure, {place}):
             raise TooHard
         return list(self._roots(measure - 1, place))
+
+    def threshold_values(self, name: str, numbers: Mapping[Ref, Expr]) -> list[float]:
+        """Every real solution of R0 = 1, given numbers for the other parameters."""
+        place = self.space.place(name)
+        others = {ref: x for ref, x in numbers.items() if ref.name != name}
+        gap = self.field.of(rewrite.substitute(self.field.expr(self.regimes.measure), others)) - 1
+        if not gap.variables <= {place}:
+            raise TooHard
+        return list(map(float, real_roots(gap.top, place)))
 
     def _roots(self, ratio: Ratio, place: int) -> Iterator[Ratio]:
         for factor, _ in factored(ratio.top)[1] if ratio else ():

@@ -121,8 +121,9 @@ class Compilation(Result):
         }
 
     def __str__(self) -> str:
-        flows = map(printing.flow_text, self._model.flows) if self._model.from_equations else ()
-        shown = self._display.shown
+        shown, model = self._display.shown, self._model
+        flows = model.flows if model.from_equations or not shown else ()
+        flow_lines = [text.wrapped(printing.flow_text(flow), 0, 4) for flow in flows]
         jacobian = [
             (f"∂{a}'/∂{b}", printing.text(x))
             for a, row in self._jacobian.items()
@@ -130,7 +131,7 @@ class Compilation(Result):
         ]
         return text.document([
             heading(self._spec),
-            text.section("Flows recovered from the equations", (text.equation(*f.split(" = ", 1)) for f in flows)),
+            text.section("Flows" + " recovered from the equations" * model.from_equations, flow_lines + definitions(f.flux for f in flows if not shown)),
             text.section("Equations", text.equations([(left, right) for left, right, _ in shown]) + definitions(x for *_, x in shown)),
             text.section("Jacobian (entries that are not zero)", text.equations(jacobian)),
             text.section("Infection", self._infection_lines()),
