@@ -40,7 +40,7 @@ class Layout:
     @property
     def bounds(self) -> Floats:
         areas = [*self.nodes.values(), *(track.label for track in self.tracks.values())]
-        curves = [_along(track) for track in self.tracks.values()]
+        curves = [points_along(track) for track in self.tracks.values()]
         corners = np.vstack([np.reshape(areas, (-1, 2)), *curves])
         return np.concatenate([corners.min(axis=0), corners.max(axis=0)])
 
@@ -102,11 +102,11 @@ def _place_stub(layout: Layout, arrow: Arrow, size: Size) -> int:
     own = layout.nodes[arrow.tail or arrow.head or ""]
     others = [area for area in layout.nodes.values() if area is not own]
     areas = np.reshape([*others, *(track.label for track in layout.tracks.values())], (-1, 4))
-    points = np.vstack([np.zeros((0, 2)), *map(_along, layout.tracks.values())])
+    points = np.vstack([np.zeros((0, 2)), *map(points_along, layout.tracks.values())])
     options = []
     is_loop = arrow.tail == arrow.head
     for track in _loops(own, size) if is_loop else _stubs(own, size, arrow.head is None):
-        line = _along(track)
+        line = points_along(track)
         needed = [track.label, *np.hstack([line, line])[::2]]
         clashes = sum(_clashes(area, areas, points) for area in needed)
         options.append((clashes, track))
@@ -143,7 +143,7 @@ def _clashes(area: Floats, areas: Floats, points: Floats) -> int:
     return int(10 * covered.sum() + crossed.sum())
 
 
-def _along(track: Track) -> Floats:
+def points_along(track: Track) -> Floats:
     """Points a few apart, from the tail to the tip."""
     pieces = [track.tip[None]]
     for k in range(0, len(track.curve) - 1, 3):

@@ -5,13 +5,15 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import Literal
 
-Role = Literal["variable", "number", "operator", "relation", "mark", "word", "large", "space"]
+Role = Literal[
+    "variable", "matrix", "number", "operator", "relation", "mark", "word", "large", "space"
+]
 SCRIPT_SCALE = 0.72
 
 
 @dataclass(frozen=True)
 class Atom:
-    """Characters in one style. An operator and a relation have space around them; a mark has none."""
+    """Characters in one style. A mark is a sign without space around it."""
 
     text: str
     role: Role
@@ -125,9 +127,21 @@ def _letter_width(letter: str, role: Role) -> float:
         return 0.34
     if letter in "MWmw−…" or ord(letter) > 0x2E7F:
         return 1.0
-    return 0.8 if letter.isupper() else 0.58 if role == "variable" else 0.52
+    return (
+        0.9
+        if role == "matrix"
+        else 0.8
+        if letter.isupper()
+        else 0.58
+        if role == "variable"
+        else 0.52
+    )
 
 
 def letters(box: Box) -> str:
-    """The characters alone, which is enough to read out a symbol."""
-    return box.text if isinstance(box, Atom) else "".join(map(letters, parts(box)))
+    """The characters alone, which is enough to read out a symbol or a number."""
+    if isinstance(box, Atom):
+        return f" {box.text} " if box.role == "relation" else box.text
+    if isinstance(box, Scripted) and box.above:
+        return "".join(map(letters, parts(box)[:-1])) + f"^{letters(box.above)}"
+    return "".join(map(letters, parts(box)))

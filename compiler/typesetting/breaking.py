@@ -69,7 +69,9 @@ def _cut(box: Box, room: float) -> list[Box]:
         case Grid():
             each = [joined(list(cells)) for cells in box.rows]
             return _cut(joined(each, Row((Atom(";", "mark"), Atom(" ", "space")))), room)
-    step = max(int(room), 4)
+    if box.role == "number":
+        return [box]
+    step = max(int(1.6 * room), 8)
     return [Atom(box.text[k : k + step], box.role) for k in range(0, len(box.text), step)]
 
 

@@ -48,7 +48,7 @@ _MOST_LISTED = 16
 def typeset(
     expr: Expr, letters: Mapping[Index, str] | None = None, words: Mapping[str, str] | None = None
 ) -> Box:
-    """`words` replaces the English of `if`, `and`, `or` and `not`."""
+    """`words` replaces the English of `if`, `and`, `or` and `not`, and the name of `R0`."""
     return _Setter(letters or printing.index_letters(expr.free, expr), words or {}).box(expr)
 
 
@@ -155,7 +155,7 @@ class _Setter:
             return self.box(factors[0] if factors else build.ONE, alone)
         items: list[Box] = []
         for k, factor in enumerate(factors, start=1):
-            # A sum over an index reaches to the end of its term, so only the last needs no brackets.
+            # A sum over an index reaches to the end of its term, so it needs brackets unless last.
             is_open = isinstance(factor, Number) or (isinstance(factor, Sum) and k == len(factors))
             box = self.box(factor, PRODUCT if is_open else POWER)
             items += [*_between(items[-1], box), box] if items else [box]
@@ -189,7 +189,7 @@ class _Setter:
         arguments = [*[word(expr.at)] * bool(expr.at), *map(self.box, expr.args)]
         arguments += [Fenced(self._list(expr.block), "[", "]")] * bool(expr.block)
         if not arguments:
-            return symbol({"Rt": "R_t"}.get(expr.name, expr.name))
+            return symbol({"Rt": "R_t", **self.words}.get(expr.name, expr.name))
         return Row((word(expr.name), Fenced(joined(arguments))))
 
     def _word(self, english: str) -> Box:
@@ -203,7 +203,10 @@ class _Setter:
 
 
 def _exact(expr: Number) -> tuple[Box, int]:
-    above, _, below = printing.number_text(abs(expr.value)).partition("/")
+    written = printing.number_text(abs(expr.value))
+    if "/" in written and (expr.value * 10**6).denominator == 1 and abs(expr.value) < 1e6:
+        written = f"{float(abs(expr.value)):.12g}"
+    above, _, below = written.partition("/")
     size = Quotient(numeral(above), numeral(below)) if below else numeral(above)
     if expr.value < 0:
         return Row((NEGATIVE, size)), SUM

@@ -55,6 +55,8 @@ def _atom(atom: Atom) -> str:
         return r"\," if atom == THIN else r"\;"
     if atom.role == "word":
         return rf"\text{{{latex_text(text)}}}"
+    if atom.role == "matrix":
+        return rf"\mathbf{{{text}}}"
     if atom.role != "variable":
         sign = _joined(_SIGNS.get(c, c) for c in text)
         return f" {sign} " if atom.role in ("operator", "relation") else sign

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import html
+import unicodedata
 
 from epic.compiler.typesetting.boxes import (
     Atom,
@@ -55,11 +56,17 @@ def _atom(atom: Atom) -> str:
     if atom.role in _SPACES:
         return _operator(atom.text, _SPACES[atom.role], False)
     text = html.escape(printable(atom.text))
+    if atom.role == "matrix":
+        return f"<mi>{''.join(map(_bold, text))}</mi>"
     if atom.role != "variable":
         return f"<mn>{text}</mn>" if atom.role == "number" else f"<mtext>{text}</mtext>"
     if "Α" <= atom.text <= "Ω" and not atom.text[1:]:
         return f'<mi mathvariant="normal">{text}</mi>'
     return f'<mi style="font-style:italic">{text}</mi>' if atom.text[1:] else f"<mi>{text}</mi>"
+
+
+def _bold(capital: str) -> str:
+    return unicodedata.lookup(f"MATHEMATICAL BOLD CAPITAL {capital}")
 
 
 def _operator(text: str, space: str, grows: bool) -> str:

@@ -23,15 +23,15 @@ STAR = Atom("∗", "mark")
 EQUILIBRIA = {"dfe": Atom("0", "number"), "endemic": STAR}
 _NAME = re.compile(r"(?P<stem>[^\W\d_]+)(?P<digits>\d*)(?:_(?P<suffix>\w+))?")
 _DECORATED = re.compile(r"(?P<name>[^\[*]+)(?P<star>\*?)(?:\[(?P<labels>.*)\])?(?P<late>\*?)", re.S)
-# Beyond this, the part before an underscore is a word, as in `contact_rate`, and takes no subscript.
+# A longer part before an underscore is a word, as in `contact_rate`, and takes no subscript.
 _LONGEST_STEM = 2
 
 
 def symbol(name: str, indices: Sequence[Box] = ()) -> Box:
     """`sigma1` is σ with the subscript 1, `mu_h` is μ with h, and `I[child]` is I with child."""
     at, dot, rest = name.partition(".")
-    if dot and at in EQUILIBRIA:
-        return raised(symbol(rest, indices), EQUILIBRIA[at])
+    if dot and at in (*EQUILIBRIA, "model"):
+        return raised(symbol(rest, indices), EQUILIBRIA.get(at, word(at)))
     decorated = _DECORATED.fullmatch(name)
     if not decorated:
         return word(name)
@@ -62,6 +62,8 @@ def numeral(text: str) -> Box:
     if not exponent:
         return Atom(digits, "number")
     scale = Scripted(Atom("10", "number"), above=numeral(str(int(exponent))))
+    if digits == "1":
+        return scale
     return Row((Atom(digits, "number"), Atom("×", "operator"), scale))
 
 

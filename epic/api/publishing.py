@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from typing import TYPE_CHECKING
 
 from epic.api.base import Methods
@@ -9,6 +10,7 @@ from epic.files import PathLike
 
 if TYPE_CHECKING:
     from epic.results.diagram import Diagram
+    from epic.results.report import Report
 
 
 class Publishing(Methods):
@@ -20,3 +22,30 @@ class Publishing(Methods):
         if path is not None:
             result.save(path)
         return result
+
+    def report(
+        self,
+        path: PathLike | None = None,
+        *,
+        lang: str = "en",
+        vary: Mapping[str, tuple[float, float]] | None = None,
+        seconds: float = 20.0,
+    ) -> Report:
+        """The whole study, also saved as .html or .tex if a path is given.
+
+        `lang` is "en" or "id". `vary` gives the range of each bifurcation diagram, and `seconds`
+        is the time allowed for algebra.
+        """
+        from epic.results.report import Report, require_target
+
+        if path is not None:
+            require_target(path)
+        result = Report(self._spec, lang, vary, seconds)
+        if path is not None:
+            result.save(path)
+        return result
+
+    def _repr_html_(self) -> str:
+        from epic.report.notebook import model_html
+
+        return model_html(self._spec)

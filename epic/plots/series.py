@@ -36,7 +36,7 @@ _LEGEND_ROW = 0.22
 
 @dataclass(frozen=True)
 class _Curve:
-    """`values` has an array for each run, with a row for each time and a column for each stratum."""
+    """`values` has an array for each run: a row for each time, a column for each stratum."""
 
     name: str
     description: str

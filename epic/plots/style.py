@@ -87,7 +87,7 @@ def set_heading(figure: Figure, title: str) -> None:
 
 
 def side_legend(axes: Axes, labels: Sequence[str], title: str | None = None) -> None:
-    """For the first lines of `axes`. Labels are passed, as matplotlib drops any that start with _."""
+    """For the first lines of `axes`. A line's own label is ignored if it starts with _."""
     shown = [shortened(label, 32) for label in labels]
     axes.legend(
         axes.get_lines()[: len(shown)], shown, title=title, loc="upper left", bbox_to_anchor=(1, 1)

@@ -34,6 +34,11 @@ class Result(ABC):
     def __repr__(self) -> str:
         return str(self)
 
+    def _repr_html_(self) -> str | None:
+        from epic.report.notebook import result_html
+
+        return result_html(self)
+
 
 class Plottable(Result):
     def plot(self, path: PathLike | None = None, **options: Any) -> Figure:
@@ -73,11 +78,17 @@ class Tabular(Result):
         return out.getvalue()
 
     def __str__(self) -> str:
+        shown, part = self._excerpt(text.WIDTH)
+        lines = text.table(list(shown), list(zip(*shown.values(), strict=True)), left=0)
+        return "\n".join(lines + ["", f"{part}; -o FILE.csv saves them all"] * bool(part))
+
+    def _excerpt(self, width: int) -> tuple[dict[str, list[str]], str]:
+        """The rows and columns that are worth a glance, and how many they are unless they are all."""
         columns = self._columns()
         count = len(next(iter(columns.values())))
         picked = [*range(0, count - 1, _stride(count)), count - 1]
         shown: dict[str, list[str]] = {}
-        room = text.WIDTH + 2
+        room = width + 2
         for name, column in columns.items():
             cells = [
                 x if isinstance(x, str) else text.number(x, 6)
@@ -87,14 +98,10 @@ class Tabular(Result):
             if room < 0 and len(shown) > 1:
                 break
             shown[name] = cells
-        lines = text.table(list(shown), list(zip(*shown.values(), strict=True)), left=0)
-        if len(picked) < count or len(shown) < len(columns):
-            part = (
-                f"{len(picked)} of {count:,} rows"
-                + f" and {len(shown)} of {len(columns):,} columns" * (len(shown) < len(columns))
-            )
-            lines += ["", f"{part}; -o FILE.csv saves them all"]
-        return "\n".join(lines)
+        part = f"{len(picked)} of {count:,} rows"
+        if len(shown) < len(columns):
+            return shown, f"{part} and {len(shown)} of {len(columns):,} columns"
+        return shown, part * (len(picked) < count)
 
 
 @dataclass(frozen=True, repr=False)
@@ -127,6 +134,11 @@ class Formula:
 
     def __repr__(self) -> str:
         return " = ".join(dict.fromkeys(self._sides()))
+
+    def _repr_latex_(self) -> str | None:
+        from epic.report.notebook import formula_latex
+
+        return formula_latex(self)
 
 
 def spelled_out(expr: Expr) -> str:
