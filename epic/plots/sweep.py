@@ -7,7 +7,6 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
-from matplotlib import patheffects
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
@@ -78,8 +77,8 @@ def _map(panel: Any, axes: list[Floats], z: Floats, r0: Floats | None) -> bool:
     panel.grid(False)
     if r0 is None or not (r0 < 1).any() or not (r0 > 1).any():
         return False
-    line = panel.contour(
-        *axes, np.ma.masked_invalid(r0.T), [1], colors="black", linestyles="--", linewidths=1.3
-    )
-    line.set_path_effects([patheffects.withStroke(linewidth=3.2, foreground="white")])
+    # The white underlay keeps the line visible on dark colours.
+    for colour, dashes, width in (("white", "-", 3.0), ("black", "--", 1.3)):
+        style = {"colors": colour, "linestyles": dashes, "linewidths": width}
+        panel.contour(*axes, np.ma.masked_invalid(r0.T), [1], **style)
     return True

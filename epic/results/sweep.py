@@ -11,7 +11,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from epic.claims.batches import Batch, values_over
+from epic.claims.batches import Batch
+from epic.claims.grids import values_on_grid
 from epic.compiler import values
 from epic.compiler.ir import printing, rewrite
 from epic.compiler.ir.model import element_name, elements
@@ -70,7 +71,7 @@ class Sweep(Tabular, Plottable):
             ref: np.multiply.outer(x, np.ones([len(index.axis) for index in ref.free]))
             for ref, x in zip(self._axes, self._points, strict=True)
         }
-        return values_over(self._spec.ir, expr, Draws(arrays))
+        return values_on_grid(self._spec.ir, expr, Draws(arrays))
 
     def _doubts(self, name: str, batch: Batch) -> Iterator[Diagnostic]:
         for warning in batch.remarks.warnings.values():
