@@ -35,9 +35,9 @@ class Events:
     def begin(self, y: Any, p: Mapping[str, Any]) -> Agenda:
         t = self.tables.start
         if not self.tables.moves:
-            return Agenda(p, jnp.zeros(0, bool), jnp.full(1, jnp.inf), 0)
+            return Agenda(p, jnp.zeros(0, bool), jnp.full(1, jnp.inf), jnp.int64(0))
         times = self.module["event_times"](t - self.tables.resolution, p)
-        return Agenda(p, self.module["triggers"](t, y, p), times, 0)
+        return Agenda(p, self.module["triggers"](t, y, p), times, jnp.int64(0))
 
     def cross(self, walker: Walker, agenda: Agenda) -> tuple[Walker, Agenda]:
         """Fires what is due, in the order written, and whatever that sets off."""

@@ -6,7 +6,7 @@ rate to it. The ceiling is proved for a window of time, so no pulse is missed, h
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import jax
@@ -29,21 +29,15 @@ _GROWTH = 1.25
 _WATCHFUL = 1e8
 
 
-def advance(process: Process, walker: Walker, stop: Any, most_steps: Any = None) -> Walker:
-    """Up to `stop`, a fault, or a change in a `when` condition."""
-
-    def goes_on(now: Walker) -> Any:
-        has_steps = True if most_steps is None else now.steps < walker.steps + most_steps
-        return process.goes_on(now, stop) & has_steps
-
-    if process.is_timed:
-        return lax.while_loop(goes_on, lambda now: _thinned(process, now, stop), walker)
-    return _direct(process, walker, stop, goes_on)
+def advance(process: Process, walker: Walker, stop: Any) -> Walker:
+    """Up to `stop`, the last step allowed, a fault, or a change in a `when` condition."""
+    if not process.is_timed:
+        return _direct(process, walker, stop)
+    goes_on, step = partial(process.goes_on, stop=stop), partial(_thinned, process, stop=stop)
+    return lax.while_loop(goes_on, step, walker)
 
 
-def _direct(
-    process: Process, walker: Walker, stop: Any, goes_on: Callable[[Walker], Any]
-) -> Walker:
+def _direct(process: Process, walker: Walker, stop: Any) -> Walker:
     """The next jump's time is tested by the loop alone, so the processor need not wait for it."""
 
     def looking_ahead(now: Walker) -> tuple[Walker, Any, Any, Any]:
@@ -58,9 +52,11 @@ def _direct(
         return looking_ahead(_jumped(process, now, rates, u * summed(rates), True))
 
     walker, rates, are_fit, _ = lax.while_loop(
-        lambda carry: goes_on(carry[0]) & carry[2] & (carry[3] < stop), jump, looking_ahead(walker)
+        lambda carry: process.goes_on(carry[0], stop) & carry[2] & (carry[3] < stop),
+        jump,
+        looking_ahead(walker),
     )
-    is_free = goes_on(walker)
+    is_free = process.goes_on(walker, stop)
     end = jnp.where(is_free & are_fit, stop, walker.t)
     fault = jnp.where(is_free & ~are_fit, Fault.BAD_RATE, walker.fault)
     return walker._replace(t=end, clock=_left(walker, summed(rates), end), fault=fault)

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from epic.compiler.ir import build, rewrite
 from epic.compiler.ir.expand import expand
 from epic.compiler.ir.model import Flow, Model
 from epic.compiler.ir.nodes import Floats
@@ -81,8 +82,9 @@ def roles_of(model: Model) -> Roles:
     )
 
 
-def extinction(roles: Roles, times: Floats, start: Floats, rows: Floats, cases: Floats) -> Any:
+def extinction(model: Model, times: Floats, start: Floats, rows: Floats, cases: Floats) -> Any:
     """`cases` is each run's number of new infections at the last time."""
+    roles = roles_of(model) if roles_of(model).infected else _living(model)
     if not roles.infected:
         return None
     is_clear = ~rows[:, :, list(roles.infected)].any(axis=2)
@@ -96,6 +98,15 @@ def extinction(roles: Roles, times: Floats, start: Floats, rows: Floats, cases: 
         early=early,
         early_limit=limit,
     )
+
+
+def _living(model: Model) -> Roles:
+    """Without infection, as in a birth and death process, it is the population that can die out."""
+    fluxes = [flow.flux for flow in model.flows]
+    read = rewrite.names(*fluxes, kind="state")
+    names = tuple(state.name for state in model.compartments if state.name in read)
+    stops = all(rewrite.emptier(names)(flux) is build.ZERO for flux in fluxes)
+    return Roles(names, _places(model, names)) if stops and len(names) == 1 else Roles()
 
 
 def _places(model: Model, names: tuple[str, ...]) -> tuple[int, ...]:

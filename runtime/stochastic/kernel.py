@@ -5,10 +5,11 @@ from __future__ import annotations
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import lru_cache, partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import lax
 
 from epic.compiler.ir.nodes import Data
@@ -43,52 +44,63 @@ class Code:
         return source.run(array_module, PARAMETERS={}, INITIAL={})
 
 
+class Progress(NamedTuple):
+    """How far a chunk of runs has come. A row holds the counts, then the assigned parameters."""
+
+    rows: Any
+    run: Any
+    row: Any
+    walker: Walker
+    agenda: Agenda
+
+
 @lru_cache(maxsize=32)
 def kernel_of(code: Code, method: str) -> Any:
-    """A function of `(tables, y, p, times, streams, count)` that makes the first `count` runs.
+    """A function of `(progress, tables, y, p, times, streams, count)` that gives more progress.
 
-    It gives their rows (the counts, then the assigned parameters), how many runs it began, and the
-    last walker with its parameters. It stops at the first fault.
+    It works on the first `count` runs, up to a fault or a pause in which Ctrl-C can be heard.
     """
-    return jax.jit(partial(_runs, code, code.module(jnp), METHODS[method]))
+    return jax.jit(partial(_runs, code, code.module(jnp), METHODS[method]), donate_argnums=0)
 
 
-def _runs(code: Code, module: Mapping[str, Any], advance: Any, *arguments: Any) -> Any:
-    tables, y, p, times, streams, count = arguments
+def no_progress(tables: Tables, y: Any, p: Mapping[str, Any], shape: tuple[int, int]) -> Progress:
+    """A row of -1 means that the run has yet to begin. `shape` is that of the rows of all runs."""
+    number, whole, events = np.float64(0), np.int64(0), len(tables.moves)
+    walker = Walker(number, y, (np.uint64(0),) * 4, number, number, whole, whole, whole)
+    agenda = Agenda(dict(p), np.zeros(events, bool), np.zeros(max(events, 1)), whole)
+    return Progress(np.zeros(shape), whole, whole - 1, walker, agenda)
+
+
+def _runs(code: Code, module: Mapping[str, Any], advance: Any, *arguments: Any) -> Progress:
+    so_far, tables, y, p, times, streams, count = arguments
     events = Events(module, tables)
-
-    def row_of(walker: Walker, agenda: Agenda) -> Any:
-        return jnp.concatenate([walker.y, *(agenda.p[name].ravel() for name in code.assigned)])
 
     def begin(run: Any) -> tuple[Walker, Agenda]:
         clock, stream = exponential(tuple(entry(streams, run)))
-        zero, window = jnp.asarray(0), tables.resolution / RESOLUTION
+        zero, window = jnp.int64(0), tables.resolution / RESOLUTION
         return Walker(tables.start, y, stream, clock, window, zero, zero, zero), events.begin(y, p)
 
-    def leg(carry: Any) -> Any:
-        """To the next output row or event."""
-        rows, run, row, walker, agenda = carry
+    def leg(carry: tuple[Progress, Any]) -> tuple[Progress, Any]:
+        """To the next output row, event or pause."""
+        (rows, run, row, *going), spent = carry
+        start, agenda = lax.cond(row < 0, lambda: begin(run), lambda: tuple(going))
+        row = jnp.maximum(row, 0)
         time = entry(times, row)
-        process = Process(module, tables, agenda.p, agenda.triggered)
-        walker = advance(process, walker, jnp.fmin(time, jnp.nanmin(agenda.times)))
+        process = Process(module, tables, agenda.p, agenda.triggered, start.steps + tables.pause)
+        walker = advance(process, start, jnp.fmin(time, jnp.nanmin(agenda.times)))
         walker, agenda = events.cross(walker, agenda)
-        rows = with_entry(rows, run * len(times) + row, row_of(walker, agenda))
-        is_there = walker.t >= time
+        values = jnp.concatenate([walker.y, *(agenda.p[name].ravel() for name in code.assigned)])
+        rows = with_entry(rows, run * len(times) + row, values)
+        is_there = (walker.t >= time) & (walker.fault == Fault.NONE)
         walker = walker._replace(y=jnp.where(is_there & tables.restarts, 0.0, walker.y))
-        return rows, run, row + is_there, walker, agenda
+        is_done = is_there & (row + 1 == len(times))
+        row = jnp.where(is_done, -1, row + is_there)
+        return Progress(
+            rows, run + is_done, row, walker, agenda
+        ), spent + walker.steps - start.steps
 
-    def one_run(carry: Any) -> Any:
-        rows, run, *_ = carry
-        rows, _, _, walker, agenda = lax.while_loop(
-            lambda c: (c[2] < len(times)) & (c[3].fault == Fault.NONE),
-            leg,
-            (rows, run, 0, *begin(run)),
-        )
-        return rows, run + 1, walker, agenda
+    def goes_on(carry: tuple[Progress, Any]) -> Any:
+        now, spent = carry
+        return (now.run < count) & (now.walker.fault == Fault.NONE) & (spent < tables.pause)
 
-    first = begin(0)
-    rows = jnp.zeros((len(streams) * len(times), len(row_of(*first))))
-    rows, begun, walker, agenda = lax.while_loop(
-        lambda c: (c[1] < count) & (c[2].fault == Fault.NONE), one_run, (rows, 0, *first)
-    )
-    return rows.reshape(len(streams), len(times), -1), begun, walker, agenda.p
+    return lax.while_loop(goes_on, leg, (so_far, 0))[0]

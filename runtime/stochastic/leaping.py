@@ -7,6 +7,7 @@ so it keeps every total that the flows keep; one that would go negative is tried
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import Any
 
 import jax
@@ -40,7 +41,7 @@ _EXACT_STEPS = 100
 
 
 def advance(process: Process, walker: Walker, stop: Any) -> Walker:
-    """Up to `stop`, a fault, or a change in a `when` condition."""
+    """Up to `stop`, the last step allowed, a fault, or a change in a `when` condition."""
 
     def step(carry: tuple[Walker, Any]) -> Any:
         now, longest = carry
@@ -49,7 +50,10 @@ def advance(process: Process, walker: Walker, stop: Any) -> Walker:
         return lax.cond(
             are_fit & (length * summed(rates) >= _WORTH_A_LEAP),
             lambda: _leap(process, now, rates, length, stop),
-            lambda: (exact.advance(process, now, stop, _EXACT_STEPS), jnp.inf),
+            lambda: (
+                exact.advance(replace(process, last_step=now.steps + _EXACT_STEPS), now, stop),
+                jnp.inf,
+            ),
         )
 
     return lax.while_loop(lambda c: process.goes_on(c[0], stop), step, (walker, jnp.inf))[0]

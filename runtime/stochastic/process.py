@@ -48,6 +48,8 @@ class Tables(NamedTuple):
     start: Any
     resolution: Any
     most_steps: Any
+    pause: Any
+    """The number of steps after which the loop returns to its caller."""
 
 
 class Walker(NamedTuple):
@@ -72,6 +74,7 @@ class Process:
     tables: Tables
     p: Mapping[str, Any]
     triggered: Any
+    last_step: Any
 
     @property
     def is_timed(self) -> bool:
@@ -106,8 +109,8 @@ class Process:
         return (now != self.triggered).any()
 
     def goes_on(self, walker: Walker, stop: Any) -> Any:
-        is_sound = walker.fault == Fault.NONE
-        return (walker.t < stop) & is_sound & ~self.has_triggered(walker.t, walker.y)
+        may_step = (walker.fault == Fault.NONE) & (walker.steps < self.last_step)
+        return (walker.t < stop) & may_step & ~self.has_triggered(walker.t, walker.y)
 
     def fired(self, y: Any, channel: Any) -> Any:
         if self.tables.matrix is not None:

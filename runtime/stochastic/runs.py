@@ -17,13 +17,13 @@ from epic.compiler.jax_backend.jumps import JumpWriter
 from epic.compiler.jax_backend.source import Source
 from epic.grammar import limits
 from epic.grammar.diagnostics import did_you_mean, error
-from epic.runtime.ensembles.chunks import run_chunks
+from epic.runtime.ensembles.chunks import run_chunks, stop_if_abandoned
 from epic.runtime.inputs import inputs_of
 from epic.runtime.options import checked_times
 from epic.runtime.stochastic import faults
 from epic.runtime.stochastic.channels import assigned_counts, channels_of
 from epic.runtime.stochastic.extinction import Extinction, extinction, roles_of
-from epic.runtime.stochastic.kernel import METHODS, Code, kernel_of
+from epic.runtime.stochastic.kernel import METHODS, Code, kernel_of, no_progress
 from epic.runtime.stochastic.process import FEW, RESOLUTION, Tables
 from epic.runtime.stochastic.randomness import streams
 
@@ -68,8 +68,14 @@ class _Work:
     def __call__(self, chunk: range) -> Any:
         kernel = kernel_of(self.code, self.request.method)
         words = streams(self.request.seed, chunk.start, self.room)
-        rows, *rest = jax.device_get(kernel(*self.arguments, words, len(chunk)))
-        return rows[: len(chunk)], *rest
+        tables, y, p, times = self.arguments
+        width = len(y) + sum(p[name].size for name in self.code.assigned)
+        now = no_progress(tables, y, p, (self.room * len(times), width))
+        while int(now.run) < len(chunk) and not now.walker.fault:
+            stop_if_abandoned()
+            now = kernel(now, *self.arguments, words, len(chunk))
+        now = jax.device_get(now)
+        return now._replace(rows=now.rows.reshape(self.room, -1, width)[: len(chunk)])
 
 
 def simulate_runs(
@@ -92,15 +98,15 @@ def simulate_runs(
     chunks = [range(k, min(k + size, request.runs)) for k in range(0, request.runs, size)]
     rows, cases = np.empty((request.runs, len(times), width)), np.empty(request.runs)
     outcomes = run_chunks(work, chunks, executor=executor, label="Stochastic runs")
-    for (part, begun, walker, last), chunk in zip(outcomes, chunks, strict=True):
+    for (part, run, _, walker, agenda), chunk in zip(outcomes, chunks, strict=True):
         if walker.fault:
             outcomes.close()  # type: ignore[attr-defined]
             with np.errstate(all="ignore"):
-                rates = _code_of(model)[1]["rates"](walker.t, walker.y, last)
-            raise faults.explained(model, chunk.start + int(begun), walker, rates, request.method)
+                rates = _code_of(model)[1]["rates"](walker.t, walker.y, agenda.p)
+            raise faults.explained(model, chunk.start + int(run) + 1, walker, rates, request.method)
         rows[chunk.start : chunk.stop] = np.delete(part, model.size, axis=2)
         cases[chunk.start : chunk.stop] = part[:, -1, model.size]
-    return Runs(model, times, vector, rows, extinction(roles_of(model), times, y, rows, cases))
+    return Runs(model, times, vector, rows, extinction(model, times, y, rows, cases))
 
 
 @lru_cache(maxsize=32)
@@ -137,6 +143,7 @@ def _prepared(model: Model, vector: Floats, times: Floats) -> tuple[Tables, Floa
         start=np.float64(start),
         resolution=np.float64(RESOLUTION * (max(abs(start), abs(times[-1])) or 1.0)),
         most_steps=np.int64(faults.MOST_STEPS),
+        pause=np.int64(max(_CHUNK_EFFORT // flows.size, 1000)),
     )
     counts = np.append(faults.whole_counts(model, np.asarray(y, float), is_moved[:-1]), 0.0)
     return tables, counts, {parameter.name: named[parameter.name] for parameter in model.parameters}

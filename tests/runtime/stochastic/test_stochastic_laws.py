@@ -79,6 +79,12 @@ def test_the_chance_of_early_extinction_is_that_of_a_branching_process():
     assert (found.early.low, found.early.high) == pytest.approx(interval)
 
 
+def test_a_birth_and_death_process_dies_out_as_kendall_found():
+    model = quiet("compartments { X = 1 }; flows { X -> 2*X = 2*X; X -> at 1 }")
+    found = model.simulate_stochastic([0, 2], runs=5000).extinction
+    assert found.low < (np.exp(2) - 1) / (2 * np.exp(2) - 1) < found.high
+
+
 def test_events_are_rounded_without_bias_and_keep_the_total():
     model = quiet("""
         compartments { S = 7, A, B, X = 5, Y }

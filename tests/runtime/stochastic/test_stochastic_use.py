@@ -26,6 +26,13 @@ def test_a_run_depends_only_on_the_seed_and_its_number():
     assert np.array_equal(coarse.states, many.states[:, ::20])
 
 
+def test_pausing_changes_no_run(monkeypatch):
+    model = quiet(SIR).with_values({"S": 5000})
+    whole = model.simulate_stochastic([0, 200], runs=5)
+    monkeypatch.setattr("epic.runtime.stochastic.runs._CHUNK_EFFORT", 1)
+    assert np.array_equal(model.simulate_stochastic([0, 200], runs=5).states, whole.states)
+
+
 def test_tallies_count_the_jumps_of_the_same_runs():
     runs = quiet(SIR).simulate_stochastic(runs=5)
     assert np.array_equal(runs["cumulative(infection)"], 990 - runs["S"])
