@@ -5,13 +5,12 @@ from __future__ import annotations
 import os
 import re
 from collections.abc import Collection, Sequence
-from dataclasses import replace
 from numbers import Integral
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from epic.api.base import Methods
-from epic.grammar.diagnostics import Diagnostic, error
+from epic.grammar.diagnostics import error
 from epic.spec import Spec, warn
 from epic.specs import bundled
 
@@ -39,32 +38,14 @@ class Fitting(Methods):
         column of times. `samples`, for each of `chains`, go with `bayes`.
         """
         from epic.results.fit import Fit
-        from epic.runtime.fitting import bayes as bayesian
-        from epic.runtime.fitting.dataset import read_dataset
-        from epic.runtime.fitting.doubts import about_scatter
-        from epic.runtime.fitting.likelihood import Likelihood
-        from epic.runtime.fitting.maximum import maximise
-        from epic.runtime.fitting.scoring import observed_model
-        from epic.runtime.fitting.unknowns import unknowns_of
+        from epic.runtime.fitting.problem import Method, fit_model
 
         seed = 0 if seed is None else seed
         _check_options(profile and bayes, samples=(samples, 20), chains=(chains, 1), seed=(seed, 0))
-        if bayes:
-            bayesian.require_numpyro()
-        spec, model = self._spec, observed_model(self._spec.ir)
-        dataset = read_dataset(model, _found(spec, data), time)
-        unknowns = unknowns_of(model, _named(spec, estimate))
-        warn(dataset.warnings)
-        if bayes:
-            likelihood = Likelihood(model, dataset, unknowns.within_priors())
-            found = bayesian.sample(spec.ir, likelihood, chains, samples, seed)
-        else:
-            found = maximise(spec.ir, Likelihood(model, dataset, unknowns), profile, seed)
-        scatter = list(about_scatter(found.likelihood, found.values))
-        warnings = (*found.warnings, *(x for x in scatter if isinstance(x, Diagnostic)))
-        notes = (*found.notes, *(x for x in scatter if isinstance(x, str)))
-        warn(warnings)
-        return Fit(spec, replace(found, warnings=(*dataset.warnings, *warnings), notes=notes), seed)
+        spec, method = self._spec, Method(profile, bayes, chains, samples, seed)
+        found = fit_model(spec.ir, _found(spec, data), time, _named(spec, estimate), method)
+        warn(found.warnings)
+        return Fit(spec, found, seed)
 
 
 def _check_options(is_both: bool, **counts: tuple[object, int]) -> None:

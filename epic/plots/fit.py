@@ -7,7 +7,7 @@ from collections.abc import Mapping
 import numpy as np
 from matplotlib.figure import Figure
 
-from epic.plots.style import COLOURS, new_figure, shortened, time_label
+from epic.plots.style import COLOURS, new_figure, set_heading, shortened, time_label
 from epic.runtime.fitting.dataset import Dataset
 from epic.runtime.fitting.prediction import Curve
 from epic.spec import Spec
@@ -35,6 +35,6 @@ def fit_figure(spec: Spec, data: Dataset, curves: Mapping[str, Curve], converged
     for panel in panels[: len(curves)][-across:]:
         panel.set_xlabel(time_label(spec))
         panel.tick_params(labelbottom=True)
-    panels[0].set_title(shortened(spec.title))
+    set_heading(figure, spec.title)
     figure.legend(*panels[0].get_legend_handles_labels(), loc="outside lower center", ncols=4)
     return figure

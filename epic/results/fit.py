@@ -152,7 +152,11 @@ class Fit(Plottable):
         header = ["", "median" if sampling else "estimate", "95% low", "95% high"]
         header += ["R-hat", "ESS"] * bool(sampling)
         rows = [self._row(name, estimate) for name, estimate in self._listed()]
-        units = ["", *(v.unit for v in self._found.likelihood.unknowns.variables), ""]
+        units = [
+            "",
+            *(v.unit * (v.unit != "1") for v in self._found.likelihood.unknowns.variables),
+            "",
+        ]
         lines = [
             f"{a}  {b}".rstrip() for a, b in zip(text.table(header, rows), units, strict=False)
         ]

@@ -1,4 +1,4 @@
-"""Posterior draws by numpyro's No-U-Turn sampler."""
+"""A Bayesian fit: the posterior density, where its chains start, and what to warn of."""
 
 from __future__ import annotations
 
@@ -16,28 +16,18 @@ from epic.compiler.ir.model import Model
 from epic.compiler.ir.nodes import Floats
 from epic.grammar.diagnostics import Diagnostic, error, listed
 from epic.runtime.fitting import doubts
+from epic.runtime.fitting.chains import WARMUP, run_chains, summary
 from epic.runtime.fitting.findings import Estimate, Findings, Sampling
 from epic.runtime.fitting.likelihood import Likelihood, Point
-from epic.runtime.fitting.maximum import threshold_or_reason
 from epic.runtime.fitting.search import Search
+from epic.runtime.fitting.threshold import Threshold, threshold_or_reason
 from epic.runtime.fitting.unknowns import Unknowns
-from epic.runtime.progress import progress
 
-_WARMUP, _CHUNK = 500, 50
-_ACCEPTANCE = 0.9
 # The limits that Vehtari et al. (2021) advise.
 _MOST_R_HAT, _FEWEST_EFFECTIVE = 1.01, 400
 # A mode with less than e⁻⁸ of the best one's density gets no chain.
 _RIVAL = 8.0
 _MOST_R0_DRAWS, _MOST_SLOW_R0_DRAWS = 2000, 400
-
-
-def require_numpyro() -> None:
-    try:
-        import numpyro  # noqa: F401
-    except ImportError:
-        hint = 'install it with `pip install ".[bayes]"` in the checkout of epic'
-        raise error("E153", "a Bayesian fit needs numpyro", None, hint) from None
 
 
 def sample(model: Model, likelihood: Likelihood, chains: int, count: int, seed: int) -> Findings:
@@ -56,18 +46,19 @@ def sample(model: Model, likelihood: Likelihood, chains: int, count: int, seed: 
     heights, axes = np.linalg.eigh(search.curvature(best))
     shape = axes / np.sqrt(np.maximum(heights, 0.25))
     starts = np.linalg.solve(shape, (_starts(search, modes, shape, chains, rng) - best.z).T).T
-    whitened, divergences = _run(_potential(likelihood, best.z, shape), starts, count, seed)
+    whitened, divergences = run_chains(_potential(likelihood, best.z, shape), starts, count, seed)
     z = best.z + whitened @ shape.T
     draws = unknowns.values(z)
-    estimates = {name: _summary(draws[..., k]) for k, name in enumerate(unknowns.names)}
+    estimates = {name: summary(draws[..., k]) for k, name in enumerate(unknowns.names)}
     medians = np.array([estimate.value for estimate in estimates.values()])
-    r0, notes = _r0(model, unknowns, medians, draws)
+    threshold = threshold_or_reason(model, unknowns, medians)
+    r0, notes = _r0(threshold, draws)
     faults = list(_about_sampling(estimates, divergences, chains * count))
     warnings = (
         *_about_priors(unknowns),
         *faults,
         *_about_data(likelihood, z),
-        *doubts.about_r0(model, r0),
+        *doubts.about_r0(threshold, r0),
     )
     return Findings(
         likelihood,
@@ -78,7 +69,7 @@ def sample(model: Model, likelihood: Likelihood, chains: int, count: int, seed: 
         warnings,
         lambda rng, wanted: rng.choice(draws.reshape(-1, len(unknowns)), wanted),
         tuple(notes),
-        sampling=Sampling(draws, divergences, _WARMUP),
+        sampling=Sampling(draws, divergences, WARMUP),
     )
 
 
@@ -141,56 +132,7 @@ def _starts(
     return np.array(starts)
 
 
-def _run(
-    potential: Callable[[Any], Any], starts: Floats, count: int, seed: int
-) -> tuple[Floats, int]:
-    """The draws by chain, and the number of divergences after the warm-up."""
-    from numpyro.infer import NUTS
-
-    kernel = NUTS(potential_fn=potential, dense_mass=True, target_accept_prob=_ACCEPTANCE)
-    begin = jax.jit(lambda key, start: kernel.init(key, _WARMUP, start, (), {}))
-
-    def step(state: Any, _: None) -> Any:
-        state = kernel.sample(state, (), {})
-        return state, (state.z, state.diverging)
-
-    # Short stretches keep the progress bar moving and Ctrl-C prompt.
-    stretch = jax.jit(lambda state: jax.lax.scan(step, state, length=_CHUNK))
-    stretches = math.ceil((_WARMUP + count) / _CHUNK)
-    keys = jax.random.split(jax.random.PRNGKey(seed % 2**63), len(starts))
-    parts = []
-    with progress("sampling", len(starts) * stretches) as advance:
-        for key, start in zip(keys, starts, strict=True):
-            state = jax.tree.map(np.asarray, begin(key, start))
-            for _ in range(stretches):
-                state, part = jax.tree.map(np.asarray, stretch(state))
-                parts.append(part)
-                advance(1)
-    draws, diverged = (
-        np.reshape(column, (len(starts), stretches * _CHUNK, -1))[:, _WARMUP : _WARMUP + count]
-        for column in zip(*parts, strict=True)
-    )
-    return draws, int(diverged.sum())
-
-
-def _summary(draws: Floats) -> Estimate:
-    """R-hat and the effective size are those of the normal scores of the ranks."""
-    from numpyro.diagnostics import effective_sample_size, split_gelman_rubin
-    from scipy.special import ndtri
-
-    ranks = np.searchsorted(np.sort(draws, axis=None), draws) + 1
-    scores = ndtri((ranks - 0.375) / (draws.size + 0.25))
-    with np.errstate(all="ignore"):
-        checks = float(split_gelman_rubin(scores)), float(effective_sample_size(scores))
-    value, low, high = np.quantile(draws, [0.5, 0.025, 0.975]).tolist()
-    r_hat, size = (x if math.isfinite(x) and x > 0 else None for x in checks)
-    return Estimate(value, low, high, "posterior", r_hat, size)
-
-
-def _r0(
-    model: Model, unknowns: Unknowns, medians: Floats, draws: Floats
-) -> tuple[Estimate | None, list[str]]:
-    threshold = threshold_or_reason(model, unknowns, medians)
+def _r0(threshold: Threshold | str, draws: Floats) -> tuple[Estimate | None, list[str]]:
     if isinstance(threshold, str):
         return None, [threshold]
     most = _MOST_R0_DRAWS if threshold.numbers.resting.is_linear else _MOST_SLOW_R0_DRAWS
@@ -203,7 +145,7 @@ def _r0(
         return Estimate(value, value, value, "fixed"), [
             "R0 does not change with what was estimated."
         ]
-    return _summary(values), []
+    return summary(values), []
 
 
 def _require_proper(search: Search, best: Point) -> None:

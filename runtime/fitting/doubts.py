@@ -8,7 +8,6 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 from scipy.special import chdtrc
 
-from epic.compiler.ir.model import Model
 from epic.compiler.ir.nodes import Floats
 from epic.grammar.diagnostics import Diagnostic, listed
 from epic.runtime.fitting.families import FAMILIES
@@ -18,6 +17,7 @@ from epic.runtime.fitting.likelihood import Likelihood, Point
 from epic.runtime.fitting.profiles import Z95
 from epic.runtime.fitting.ridges import Ridge
 from epic.runtime.fitting.search import SAME
+from epic.runtime.fitting.threshold import Threshold
 from epic.runtime.fitting.unknowns import Unknowns
 
 # Past this ratio of scatter, the true intervals are over three times as wide.
@@ -32,6 +32,8 @@ def about_search(
     converged: bool,
 ) -> Iterator[Diagnostic]:
     best, unknowns = optimum.best, likelihood.unknowns
+    if not np.nan_to_num(likelihood.data.values).any():
+        yield Diagnostic("W057", "every value in the data is zero, so the estimates mean little")
     if not converged:
         hint = "start nearer with `--set`, estimate fewer parameters, or narrow their ranges"
         yield Diagnostic("W059", "the fit did not converge, so there are no intervals", None, hint)
@@ -80,10 +82,9 @@ def about_estimates(
             yield Diagnostic("W058", message, span, hint)
 
 
-def about_r0(model: Model, r0: Estimate | None) -> Iterator[Diagnostic]:
-    if r0 and not model.is_autonomous:
-        message = "the model changes with time, so R0 is a snapshot at t = 0 and no threshold"
-        yield Diagnostic("W020", message)
+def about_r0(threshold: Threshold | str, r0: Estimate | None) -> Iterator[Diagnostic]:
+    if r0 and isinstance(threshold, Threshold):
+        yield from threshold.warnings
     if r0 and None in (r0.low, r0.high):
         which = "" if r0.low == r0.high else "lower " if r0.low is None else "upper "
         yield Diagnostic("W057", f"the data set no {which}limit to R0")
@@ -135,7 +136,7 @@ def _about_end(unknowns: Unknowns, k: int, side: int) -> Diagnostic:
     if math.isfinite(bound):
         message = f"the estimate of `{name}` is on the {which} bound of its range, {bound:g}"
         return Diagnostic("W058", message, span, "check the range, and whether the model needs it")
-    message = f"`{name}` has no {which} bound: the fit improves as it goes to {bound:g}"
+    message = f"`{name}` has no {which} bound: the fit goes on improving towards infinity"
     hint = (
         "its printed value is only where the search stopped; for the k of `negbin`, use `poisson`"
     )

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -34,6 +35,10 @@ class Limits:
     @property
     def is_unlimited(self) -> bool:
         return math.isinf(self.low) and math.isinf(self.high)
+
+
+def points_of(limits: Sequence[Limits]) -> list[Floats]:
+    return [z for found in limits for z in found.path]
 
 
 @dataclass(frozen=True)
@@ -74,7 +79,10 @@ class Optimum:
         covariance: Floats = root @ root.T
         return covariance
 
-    def limits(self, target: int | Function, by_profile: bool) -> Limits:
+    def limits(
+        self, target: int | Function, by_profile: bool, met: Sequence[Floats] = ()
+    ) -> Limits:
+        """`met` has points of the 95% region, which the interval must reach."""
         z = self.best.z
         slope = np.eye(len(z))[target] if isinstance(target, int) else with_slope(target, z)[1]
         if not np.isfinite(slope).all():
@@ -84,7 +92,9 @@ class Optimum:
         pull = self.covariance @ slope
         width = math.sqrt(max(slope @ pull, 0.0)) or math.inf
         profile = Profile(self.search, self.best, target, width, self.may_improve)
-        if not by_profile and width < _WIDE:
+        profile.admit(met)
+        is_contained = all(abs(x - profile.centre) < _BORNE_OUT[1] * width for x in profile.inside)
+        if not by_profile and width < _WIDE and is_contained:
             ends = [profile.centre + side * Z95 * width for side in (-1, 1)]
             roots = (
                 profile.root(end, z + pull * (end - profile.centre) / width**2) for end in ends
@@ -93,6 +103,20 @@ class Optimum:
                 return Limits(ends[0], ends[1], "hessian")
         low, high = profile.limit(-1), profile.limit(1)
         return Limits(low, high, "profile", tuple(profile.inside.values()))
+
+    def all_limits(self, by_profile: bool, advance: Callable[[], None]) -> list[Limits]:
+        """Of each unknown. One profile may show that another has stopped short."""
+        every = []
+        for k in range(len(self.best.z)):
+            every.append(self.limits(k, by_profile))
+            advance()
+        met = points_of(every)
+        for k, found in enumerate(every):
+            slack = 0.15 * np.nan_to_num(found.high - found.low, posinf=1.0, nan=1.0)
+            if beyond := [z for z in met if z[k] < found.low - slack or z[k] > found.high + slack]:
+                again = self.limits(k, True, [*found.path, *beyond])
+                every[k] = replace(again, path=found.path)
+        return every
 
     def _is_constant(self, function: Function) -> bool:
         others = [self.search.unknowns.start(), *(self.best.z + np.eye(len(self.best.z)))]

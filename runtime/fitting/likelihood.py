@@ -14,7 +14,7 @@ from epic.compiler import values as model_values
 from epic.compiler.ir import printing
 from epic.compiler.ir.model import Model
 from epic.compiler.ir.nodes import Floats
-from epic.grammar.diagnostics import EpicError, error
+from epic.grammar.diagnostics import Diagnostic, EpicError, error
 from epic.runtime import failures
 from epic.runtime.fitting.dataset import Dataset
 from epic.runtime.fitting.families import FAMILIES, LEAST
@@ -86,6 +86,12 @@ class Likelihood:
     def arguments(self, values: Floats) -> Floats:
         """Of each observation's distribution, by observation, argument and time."""
         return np.asarray(self._scored(self.inputs(values))[1])
+
+    def run_warnings(self, values: Floats) -> list[Diagnostic]:
+        """Such as that a compartment turns negative."""
+        times, wrt = self.data.times, self.unknowns.places
+        rows = run_plan(self.program, self.plan, self.inputs(values), times, wrt)[1].rows
+        return list(failures.doubts(self.model, times, np.asarray(rows)))
 
     def plan_for(self, values: Floats) -> Plan:
         """The method that these values need. An error says why there is none."""

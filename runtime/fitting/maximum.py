@@ -12,15 +12,15 @@ from scipy.special import chdtri
 
 from epic.compiler.ir.model import Model
 from epic.compiler.ir.nodes import Floats
-from epic.grammar.diagnostics import EpicError, error
+from epic.grammar.diagnostics import error
 from epic.runtime.fitting import doubts
 from epic.runtime.fitting.findings import Estimate, Findings
-from epic.runtime.fitting.intervals import Limits, Optimum
+from epic.runtime.fitting.intervals import Limits, Optimum, points_of
 from epic.runtime.fitting.likelihood import Likelihood
 from epic.runtime.fitting.profiles import BetterFit
 from epic.runtime.fitting.ridges import find_ridges
 from epic.runtime.fitting.search import SAME, Search, agreeing
-from epic.runtime.fitting.threshold import Threshold
+from epic.runtime.fitting.threshold import Threshold, threshold_or_reason
 from epic.runtime.fitting.unknowns import Unknowns
 from epic.runtime.progress import progress
 
@@ -59,7 +59,7 @@ def maximise(model: Model, likelihood: Likelihood, by_profile: bool, seed: int) 
     warnings = [
         *doubts.about_search(likelihood, optimum, ends, study.limits, study.converged),
         *doubts.about_estimates(unknowns, optimum, estimates, study.limits, ridges),
-        *doubts.about_r0(model, r0),
+        *doubts.about_r0(study.threshold, r0),
     ]
     if not study.converged:
         estimates = {name: replace(e, low=None, high=None) for name, e in estimates.items()}
@@ -92,25 +92,14 @@ def _study(
         threshold = threshold_or_reason(model, unknowns, unknowns.values(best.z))
         try:
             with progress("intervals", len(unknowns) + 1) as advance:
-                limits = []
-                for k in range(len(unknowns)):
-                    limits.append(optimum.limits(k, by_profile))
-                    advance(1)
-                r0_limits = None
+                limits, r0_limits = optimum.all_limits(by_profile, advance), None
                 if isinstance(threshold, Threshold):
-                    r0_limits = optimum.limits(_logarithm(threshold, unknowns), by_profile)
+                    log_r0 = _logarithm(threshold, unknowns)
+                    r0_limits = optimum.limits(log_r0, by_profile, points_of(limits))
         except BetterFit as better:
             z, restarts = better.point.z, restarts + 1
             continue
         return _Study(optimum, converged and optimum.may_improve, limits, r0_limits, threshold)
-
-
-def threshold_or_reason(model: Model, unknowns: Unknowns, values: Floats) -> Threshold | str:
-    try:
-        return Threshold(model, unknowns, values)
-    except EpicError as fault:
-        message = fault.diagnostics[0].message
-        return f"{message[0].upper()}{message[1:]}."
 
 
 def _logarithm(threshold: Threshold, unknowns: Unknowns) -> Callable[[Floats], float]:
@@ -165,7 +154,7 @@ def _plausible(study: _Study, rng: np.random.Generator, count: int) -> Floats:
     normal = rng.multivariate_normal(best.z, optimum.covariance, count, check_valid="ignore")
     worst = best.loss + chdtri(size, 1e-4) / 2
     points = [best.z, *(z for z in normal if search.surface(z).loss < worst)]
-    if path := [z for limits in study.limits for z in limits.path]:
+    if path := points_of(study.limits):
         points += list(rng.choice(np.array(path), count - len(points) + count // 4))
     values: Floats = search.unknowns.values(np.array(points))
     return values

@@ -19,7 +19,7 @@ from epic.runtime.fitting.scoring import argument_expressions
 from epic.runtime.options import Options
 from epic.runtime.solving import solve
 
-_RUNS, _DRAWS_EACH = 400, 10
+_RUNS, _DRAWS_IN_ALL = 400, 3_000_000
 _SMOOTH_ROWS, _MOST_ROWS = 240, 5000
 
 
@@ -53,7 +53,8 @@ def predict(findings: Findings, until: float | None, seed: int, smooth: bool) ->
             # Nothing has been counted yet at the very start.
             kept = (times > float(likelihood.model.start)) | (not counts_incidence(observations[k]))
             family = FAMILIES[observations[k].distribution.family]
-            spread = np.array([run[k] for run in runs or [best]]).repeat(_DRAWS_EACH, axis=0)
+            spread = np.array([run[k] for run in runs or [best]])
+            spread = spread.repeat(np.clip(_DRAWS_IN_ALL // spread[:, 0].size, 5, 100), axis=0)
             with np.errstate(all="ignore"):
                 centre, variance = family.moments(*best[k])
                 kept &= np.isfinite(spread).all(axis=(0, 1)) & (variance > -1e-6)

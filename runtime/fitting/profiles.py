@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field, replace
 from functools import partial
 
@@ -65,17 +65,22 @@ class Profile:
             self.inside[value] = point.z
         return root
 
+    def admit(self, points: Iterable[Floats]) -> None:
+        """Points that are known to lie within the region. The walk goes on from the outermost."""
+        self.inside |= {x: z for z in points if math.isfinite(x := self._value(z))}
+
     def limit(self, side: int) -> float:
         """The end of the 95% interval: infinite if there is none, NaN if it cannot be found."""
-        here, height, step = self.centre, 0.0, min(self.width, 0.5)
+        here, step = side * max(side * x for x in self.inside), min(self.width, 0.5)
+        height = 0.0
         start = self._value(self.search.unknowns.start())
-        farthest = np.nanmax([side * here, side * start]) + _REACH
+        farthest = np.nanmax([side * self.centre, side * start]) + _REACH
         for _ in range(_MOST_STEPS):
+            if side * here > farthest:
+                return side * math.inf
             there = here + side * step
             root = self.root(there)
             if root < Z95:
-                if side * there > farthest:
-                    return side * math.inf
                 step = min(step * (2.0 if root - height < 0.5 else 1.2), _LONGEST_STEP)
                 here, height = there, root
             elif root < 2 * Z95:

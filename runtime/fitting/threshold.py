@@ -8,13 +8,15 @@ import numpy as np
 
 from epic.compiler import values as model_values
 from epic.compiler.evaluation import evaluator
+from epic.compiler.ir import rewrite
 from epic.compiler.ir.model import Model
 from epic.compiler.ir.nodes import Floats
 from epic.compiler.symbolic.infection import NoThreshold
+from epic.grammar.diagnostics import Diagnostic, EpicError
 from epic.runtime.fitting.unknowns import Unknowns
 from epic.runtime.generation import Generation
 from epic.runtime.inputs import inputs_of
-from epic.runtime.reproduction import required_numbers
+from epic.runtime.reproduction import _warnings, required_numbers
 
 
 class Threshold:
@@ -30,6 +32,13 @@ class Threshold:
         self._initial = model_values.initial_expressions(infection.model)
         indices = [infection.model.variables[name].ref.indices for name in self._initial]
         self._start = evaluator(list(self._initial.values()), indices)
+        self._quiet = rewrite.names(*infection.quiet_rates.values(), kind="parameter")
+        self._rests: dict[bytes, dict[str, Floats]] = {}
+
+    @property
+    def warnings(self) -> list[Diagnostic]:
+        """About what this R0 means, as `epic compile` gives them."""
+        return list(_warnings(self._inputs.model, self.numbers, None, False))
 
     def __call__(self, values: Floats) -> float:
         """NaN where there is no R0."""
@@ -40,13 +49,30 @@ class Threshold:
         numbers |= dict(zip(self._initial, self._start(numbers), strict=True))
         try:
             with np.errstate(all="ignore"):
-                return self._generation.radius(
-                    numbers | self.numbers.resting.find(numbers).state
-                ).value
+                return self._generation.radius(numbers | self._rest(numbers)).value
         except (NoThreshold, np.linalg.LinAlgError):
             return math.nan
+
+    def _rest(self, numbers: dict[str, Floats]) -> dict[str, Floats]:
+        """The disease-free state, which is slow to find and which most estimates do not move."""
+        resting = self.numbers.resting
+        deciding = [numbers[name] for name in self._quiet]
+        if self.numbers.rest.is_continuum or self.numbers.infection.chosen:
+            deciding.append(resting.starts.vector(numbers))
+        key = b"".join(np.asarray(x, float).tobytes() for x in deciding)
+        if key not in self._rests:
+            self._rests[key] = resting.find(numbers).state
+        return self._rests[key]
 
     def _vector(self, values: Floats) -> Floats:
         vector = self._inputs.defaults.copy()
         vector[self._places] = values
         return vector
+
+
+def threshold_or_reason(model: Model, unknowns: Unknowns, values: Floats) -> Threshold | str:
+    try:
+        return Threshold(model, unknowns, values)
+    except EpicError as fault:
+        message = fault.diagnostics[0].message
+        return f"{message[0].upper()}{message[1:]}."

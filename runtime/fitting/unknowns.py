@@ -1,6 +1,7 @@
 """The numbers to estimate, and the map from the whole real line onto the range of each.
 
-`values` are in the declared units. `z` is their logarithm, or logit where the range has two ends.
+`values` are in the declared units. `z` is their logarithm where the range has one end, their logit
+where it has two, and their inverse hyperbolic sine where it has none.
 """
 
 from __future__ import annotations
@@ -50,23 +51,26 @@ class Unknowns:
             low + grown,
             high - 1 / grown,
         ]
-        return xp.select(self._kinds, choices, width * z)
+        return xp.select(self._kinds, choices, width * (grown - 1 / grown) / 2)
 
     def slopes(self, z: Any, xp: Any = np) -> Any:
         """The derivatives of `values`."""
         width, grown = self._ends[2], xp.exp(xp.clip(z, -_FARTHEST, _FARTHEST))
-        return xp.select(self._kinds, [width * grown / (1 + grown) ** 2, grown, 1 / grown], width)
+        choices = [width * grown / (1 + grown) ** 2, grown, 1 / grown]
+        return xp.select(self._kinds, choices, width * (grown + 1 / grown) / 2)
 
     def bends(self, z: Floats) -> Floats:
         """The derivatives of the logarithms of `slopes`."""
-        return np.select(self._kinds, [-np.tanh(z / 2), 1.0, -1.0], 0.0)
+        return np.select(self._kinds, [-np.tanh(z / 2), 1.0, -1.0], np.tanh(z))
 
     def coordinates(self, values: Floats) -> Floats:
         """The inverse of `values`; not finite outside the open range."""
         low, high, width = self._ends
         with np.errstate(all="ignore"):
             above, below = np.log(values - low), np.log(high - values)
-            return np.select(self._kinds, [above - below, above, -below], values / width)
+            return np.select(
+                self._kinds, [above - below, above, -below], np.arcsinh(values / width)
+            )
 
     def start(self) -> Floats:
         """The spec's value if it is inside the range, else the middle of the prior or the range."""
