@@ -99,11 +99,18 @@ def semantic(path, options):
 
 
 def reference(sbml, ids, times):
+    """The tiny tolerance follows the troughs between epidemics, but can stall after an event."""
+    try:
+        return roadrunner_curves(sbml, ids, times, 1e-60)
+    except RuntimeError:
+        return roadrunner_curves(sbml, ids, times, 1e-20)
+
+
+def roadrunner_curves(sbml, ids, times, absolute):
     runner = roadrunner.RoadRunner(sbml)
     runner.integrator.relative_tolerance = 1e-11
-    # Small enough to follow the infected through the troughs between epidemics.
-    runner.integrator.absolute_tolerance = 1e-60
-    runner.integrator.maximum_num_steps = 1_000_000
+    runner.integrator.absolute_tolerance = absolute
+    runner.integrator.maximum_num_steps = 100_000
     runner.timeCourseSelections = ids
     return np.array(runner.simulate(times=list(times))).T
 
@@ -220,6 +227,7 @@ def main():
     parser.add_argument("--runs", type=int, default=10_000, help="for each stochastic case")
     options = parser.parse_args()
     warnings.simplefilter("ignore", epic.EpicWarning)
+    roadrunner.Logger.setLevel(roadrunner.Logger.LOG_FATAL)
     failures = [sweep(part, options) for part in options.part or PARTS]
     return int(any(failures))
 

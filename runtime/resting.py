@@ -38,7 +38,7 @@ class Rest:
 
 
 class Resting:
-    """Implicit Euler steps keep conserved totals, and are exact in the limit for linear equations."""
+    """Implicit Euler steps keep conserved totals, and in the limit solve linear equations."""
 
     def __init__(self, infection: Infection, ignored: tuple[str, ...] = ()) -> None:
         self.infection, self.ignored = infection, ignored
@@ -87,7 +87,8 @@ class Resting:
                 or [self.infection.healthy[int(np.argmax(self.rate(start, numbers)))].name]
             )[0]
             raise NoThreshold(
-                f"without infection `{name}` never comes to rest, so there is no disease-free state; `disease_free {{ … }}` can name a state to use"
+                f"without infection `{name}` never comes to rest, so there is no disease-free state; "
+                "`disease_free {{ … }}` can name a state to use"
             )
         if unsettled or has_left:
             x, path, lengths = start, [], np.zeros(0)

@@ -11,7 +11,7 @@ from epic.grammar import limits
 from epic.grammar.diagnostics import Diagnostic, EpicError, Source, Span, error
 
 try:
-    import libsbml
+    import libsbml as libsbml
 except ImportError:
     raise error(
         "E140", "SBML needs the package python-libsbml, which is not installed", None,

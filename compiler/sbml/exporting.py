@@ -79,8 +79,8 @@ class _Export:
         self.firings = list(firings(model))
         self.parameters = [*model.parameters, *(f.counter for f in self.firings if f.counter)]
         self.changing = {ref.name for firing in self.firings for ref in firing.actions}
-        given = [*model.states, *self.parameters, *self.named.values(), *self.firings]
-        self.ids = Ids(item.name for item in given)
+        variables = [variable.name for variable in (*model.states, *self.parameters)]
+        self.ids = Ids([*variables, *self.named, *(firing.name for firing in self.firings)])
         self.reactions = list(map(self.ids.fresh, flow_names(model)))
         self.place = self.ids.fresh("population")
         self.writer = Writer(self.ids, self.named, model.start)

@@ -6,7 +6,7 @@ import itertools
 import math
 from collections.abc import Callable
 from fractions import Fraction
-from functools import reduce
+from functools import partial, reduce
 
 from epic.compiler.evaluation import exact_value
 from epic.compiler.ir import build
@@ -118,6 +118,10 @@ def _arctanh(x: Expr) -> Expr:
     return mul(build.HALF, _log(div(add(ONE, x), sub(ONE, x))))
 
 
+def _extreme(op: str, first: Expr, *rest: Expr) -> Expr:
+    return apply(op, first, *rest) if rest else first
+
+
 def _quotient(top: Expr, bottom: Expr) -> Expr:
     ratio = div(top, bottom)
     return choose(apply("<", ratio, ZERO), apply("ceil", ratio), apply("floor", ratio))
@@ -182,8 +186,8 @@ OF_NUMBERS: dict[str, Callable[..., Expr]] = {
     "abs": lambda x: apply("abs", x),
     "floor": lambda x: apply("floor", x),
     "ceiling": lambda x: apply("ceil", x),
-    "min": lambda x, *rest: apply("min", x, *rest) if rest else x,
-    "max": lambda x, *rest: apply("max", x, *rest) if rest else x,
+    "min": partial(_extreme, "min"),
+    "max": partial(_extreme, "max"),
     "quotient": _quotient,
     "rem": lambda a, b: sub(a, mul(b, _quotient(a, b))),
     "factorial": _factorial,

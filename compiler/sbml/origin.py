@@ -115,5 +115,5 @@ def _bound(text: str) -> Bound | None:
 
 
 def _children(node: Element) -> Iterator[Element]:
-    children = map(node.getChild, range(node.getNumChildren())) if node is not None else iter(())
-    return (child for child in children if child.isElement())
+    count = 0 if node is None else node.getNumChildren()
+    return (node.getChild(k) for k in range(count) if node.getChild(k).isElement())

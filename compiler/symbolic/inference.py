@@ -7,7 +7,7 @@ from dataclasses import replace
 
 from epic.compiler.ir import build, printing
 from epic.compiler.ir.expand import expand
-from epic.compiler.ir.model import Model
+from epic.compiler.ir.model import Flow, Model
 from epic.compiler.ir.nodes import Expr
 from epic.compiler.symbolic.freezing import frozen
 from epic.compiler.symbolic.infection import Infection, NoThreshold
@@ -100,7 +100,7 @@ def _why_none(structure: Structure) -> str:
         if (
             sources
             and flow.filled
-            and not structure.runs(k, sources)
+            and (not structure.runs(k, sources) or structure.feeds_back(k))
             and flow.filled[0].name in structure.closure(sources)
         ):
             return (
@@ -113,6 +113,14 @@ def _why_none(structure: Structure) -> str:
     )
 
 
+def _moves_people(flow: Flow) -> bool:
+    """One for one, as a burst of virions does not. Both ends may be scaled by a volume."""
+    if not len(flow.drained) == len(flow.filled) == 1:
+        return False
+    gain = flow.changes[flow.filled[0]]
+    return gain is build.ONE or gain is build.neg(flow.changes[flow.drained[0]])
+
+
 def _origins(
     structure: Structure, infected: list[str], new: list[int]
 ) -> dict[str, tuple[str, ...]]:
@@ -122,11 +130,7 @@ def _origins(
         drained = [ref.name for ref in flows[k].drained] or structure.partners(k, infected)
         for ref in flows[k].filled:
             origins.get(ref.name, []).extend(name for name in drained if name not in infected)
-    moves = [
-        (f.drained[0].name, f.filled[0].name)
-        for f in flows
-        if len(f.drained) == len(f.filled) == 1 and f.changes[f.filled[0]] is build.ONE
-    ]
+    moves = [(f.drained[0].name, f.filled[0].name) for f in flows if _moves_people(f)]
     while inherited := [(a, b) for a, b in moves if origins.get(a) and origins.get(b) == []]:
         for earlier, later in inherited:
             origins[later] = origins[later] + origins[earlier]

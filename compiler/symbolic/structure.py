@@ -95,6 +95,12 @@ class Structure:
                 return True
         return False
 
+    def feeds_back(self, k: int) -> bool:
+        """Whether flow `k` rises with what it fills, and not only with its source."""
+        flow = self.model.flows[k]
+        drivers = self._reads[k] - _names(flow.drained)
+        return not drivers.isdisjoint(self._spread(frozenset(), _names(flow.filled)))
+
     def other_growers(self, infected: Collection[str]) -> list[str]:
         """Uninfected compartments that grow by contact with susceptibles, as a predator does."""
         found = self._infected_by(
@@ -124,12 +130,13 @@ class Structure:
         Contact tracing moves the infected by contact, but is no second infection.
         """
         for k, victim in self._contacts:
-            if victim not in closed and victim not in targets and self.runs(k, {victim, *closed}):
-                caught = _names(self.model.flows[k].filled)
-                if not self.runs(k, self.closure([victim])) and target in self._spread(
-                    closed, caught
-                ):
-                    return True
+            flow = self.model.flows[k]
+            # Where both parties are used up, as in `T + V -> I`, neither is the victim.
+            if victim in targets or not closed.isdisjoint(_names(flow.drained)):
+                continue
+            is_driven = self.runs(k, {victim, *closed}) and not self.runs(k, self.closure([victim]))
+            if is_driven and target in self._spread(closed, _names(flow.filled)):
+                return True
         return False
 
     @cached_property
@@ -161,17 +168,38 @@ class Structure:
         exposed = {name for k, _, _ in by_contact for name in _names(self.model.flows[k].drained)}
         targets = {target for _, _, target in by_contact}
         order = sorted(self.names, key=lambda name: (name in targets, name not in exposed))
-        infected: set[str] = set()
-        for k, closed, target in by_contact:
-            if target in infected or self._is_a_consequence(closed, target, targets):
-                continue
+
+        def spreaders(k: int, closed: frozenset[str], target: str) -> set[str]:
+            if self._is_a_consequence(closed, target, targets):
+                return set()
             safe = set(closed)
             for name in order:
                 larger = safe if name in safe else self._spread(safe, [name], avoid=target)
                 safe = safe if target in larger else larger
-            if self.runs(k, self._spread(safe, [target])):
-                infected |= set(self.names) - safe
-        return infected
+            return set(self.names) - safe if self.runs(k, self._spread(safe, [target])) else set()
+
+        infected: set[str] = set()
+        for k, closed, target in by_contact:
+            if target not in infected:
+                infected |= spreaders(k, closed, target)
+        if not exposed or exposed - infected:
+            return infected
+        flows = self.model.flows
+        return _leaving_someone([(_names(flows[c[0]].drained), spreaders(*c)) for c in by_contact])
+
+
+def _leaving_someone(findings: list[tuple[set[str], set[str]]]) -> set[str]:
+    """Each finding is some susceptibles and what infects them. The narrowest are believed first.
+
+    Where people also come back by contact, as the cautious do, the susceptible seem to spread too.
+    """
+    infected: set[str] = set()
+    spared: set[str] = set()
+    for sources, spreaders in sorted(findings, key=lambda finding: len(finding[1])):
+        if spreaders and not (spared and spared <= spreaders):
+            infected |= spreaders
+            spared = (spared | sources) - infected
+    return infected
 
 
 def _names(refs: Iterable[Ref]) -> set[str]:

@@ -183,6 +183,16 @@ def test_events(s):
     }  # fmt: skip
 
 
+def test_firings_that_crowd_together_are_taken_to_their_limit(s):
+    # The gap to x = 1 halves at each firing, so they end at t = 2, from where x runs free.
+    model = s.model(
+        s.parameter("x", 0), s.parameter("gap", 1), s.rule("x", "1", "rate"),
+        s.event("x > 1", x="1 - gap/2", gap="gap/2"),
+    )  # fmt: skip
+    with pytest.warns(epic.EpicWarning, match="W053.*t ≈ 2"):
+        assert model.simulate([0, 3])["x"][-1] == pytest.approx(2)
+
+
 def test_only_what_can_be_negative_is_declared_so(s):
     text = s.text(
         *(s.parameter(id_, 1) for id_ in ("x", "y", "decaying", "lowered", "k")),
