@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     from epic.results.bifurcation import Bifurcation
 
 Height = Callable[[dict[str, float], float], float]
-_LINES = {True: ("stable", "-"), False: ("unstable", (0, (4, 2.5))), None: ("undecided", ":")}
+_LINES: Any = {True: ("stable", "-"), False: ("unstable", (0, (4, 2.5))), None: ("undecided", ":")}
 _MARKS = {"transcritical": ("transcritical", "o"), "fold": ("fold", "s"), "hopf": ("Hopf", "D")}
 _MOST_LABELS = 12
 _GREY = "#444444"

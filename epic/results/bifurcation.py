@@ -12,7 +12,6 @@ import numpy as np
 from epic.compiler import values
 from epic.compiler.evaluation import evaluator
 from epic.compiler.ir import printing, rewrite
-from epic.compiler.ir.nodes import Floats
 from epic.grammar.diagnostics import error, listed
 from epic.results import text
 from epic.results.base import Plottable, Tabular, finite
@@ -83,7 +82,7 @@ class Bifurcation(Plottable):
     def __str__(self) -> str:
         name, ends = self.parameter, [text.number(x) for x in (self._low, self._high)]
         rows = [
-            [_label(b), STABILITY[b.stable], *(text.number(x) for x in _extent(b))]
+            [_label(b), STABILITY[b.stable], *(text.number(x) for x in self._extent(b))]
             for b in self.branches
         ]
         points = [line for point in self.points for line in self._described(point)]
@@ -92,6 +91,13 @@ class Bifurcation(Plottable):
             text.section("Special points", points or ["none in this range"]),
             text.section("Branches", text.table(["", "", f"from {name}", "to"], rows, left=2)),
         ])  # fmt: skip
+
+    def _extent(self, branch: Branch) -> tuple[float, float]:
+        """A branch that empties a compartment at an end of the range stops just short of it."""
+        low, high = branch.parameter.min(), branch.parameter.max()
+        gap = _NARROWEST * (self._high - self._low)
+        low = self._low if low < self._low + gap else low
+        return low, self._high if high > self._high - gap else high
 
     def _described(self, point: Point) -> list[str]:
         kind = "Hopf" if point.kind == "hopf" else point.kind
@@ -174,7 +180,3 @@ def _label(branch: Branch) -> str:
     if branch.kind == "endemic" and branch.absent:
         return f"endemic without {listed(branch.absent, 2)}"
     return branch.kind
-
-
-def _extent(branch: Branch) -> Floats:
-    return np.array([branch.parameter.min(), branch.parameter.max()])

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections import deque
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -17,7 +17,7 @@ from epic.runtime.continuation.field import Field
 from epic.runtime.continuation.tracing import Curve, End, traced, vanishing
 
 _MOST_CURVES = 200
-_EMPTY = 1e-14
+_EMPTY, _DYING = 1e-14, 1e-8
 _GUESSES, _GUESSED_NUMBERS = 16, 200
 # A new branch is picked up where it has moved the old one's compartments by this share.
 _FIRST_MOVES = (1e-5, 1e-3, 1e-7)
@@ -30,17 +30,16 @@ class Traced:
     crossings: list[Crossing]
 
 
-@dataclass
 class Atlas:
-    field: Field
-    is_infected: Any
-    found: list[Traced] = field(default_factory=list)
-    directions: dict[Crossing, str | None] = field(default_factory=dict)
-    """At each transcritical point, "forward" or "backward"; None if no branch enters there."""
-    loose: list[float] = field(default_factory=list)
-    """Values at which equilibria with infection form a continuum, and could not be followed."""
-    is_cut_short: bool = False
-    _faces: dict[bytes, Face] = field(default_factory=dict)
+    def __init__(self, field: Field, is_infected: Any) -> None:
+        self.field, self.is_infected = field, is_infected
+        self.found: list[Traced] = []
+        self.directions: dict[Crossing, str | None] = {}
+        """Of the branch that enters at each transcritical point; None if there is none."""
+        self.loose: list[float] = []
+        """Values at which equilibria with infection form a continuum, which is not followed."""
+        self.is_cut_short = False
+        self._faces: dict[bytes, Face] = {}
 
     def explore(self, state: Floats, value: float) -> None:
         """Adds the branch through an equilibrium, and all that are connected to it."""
@@ -52,7 +51,8 @@ class Atlas:
                 self.is_cut_short = True
                 return
             spectra = [path.spectra(place) for place in range(len(path))]
-            self.found.append(Traced(path, spectra, crossings(path, spectra)))
+            is_upright = isinstance(path, Curve) and path.is_upright
+            self.found.append(Traced(path, spectra, [] if is_upright else crossings(path, spectra)))
             waiting.extend(self._neighbours(self.found[-1]))
 
     def guessed(self, value: float) -> Iterator[Floats]:
@@ -81,20 +81,29 @@ class Atlas:
         return self._faces[key]
 
     def _settled(self, state: Floats, value: float) -> tuple[Face, Floats] | None:
-        """An equilibrium's face, and its point there to full precision."""
+        """An equilibrium's face, and its point there to full precision.
+
+        A disease-free state that is not isolated has no such point, and gets NaN.
+        """
         state = np.where(self.field.moving, state, 0.0)
-        largest = np.abs(state).max()
-        face = self.face((np.abs(state) <= _EMPTY * largest) & self.field.moving)
-        is_hollow = (state <= 0) & ~self.field.is_signed
-        guess = face.point(np.where(is_hollow, _EMPTY * (largest or 1.0), state), value)
-        point = face.corrected(guess, np.eye(len(guess))[-1], 40)
-        is_quiet = self.is_infected.any() and not state[self.is_infected].any()
-        return (face, point) if point is not None else (face, guess * np.nan) if is_quiet else None
+        largest, attempts = np.abs(state).max(), []
+        # What is dying out may not quite have reached zero.
+        for nothing in (_EMPTY * largest, _DYING * max(largest, self.field.size)):
+            face = self.face((np.abs(state) <= nothing) & self.field.moving)
+            is_hollow = (state <= 0) & ~self.field.is_signed
+            guess = face.point(np.where(is_hollow, _EMPTY * (largest or 1.0), state), value)
+            if (point := face.corrected(guess, np.eye(len(guess))[-1], 40)) is not None:
+                return face, point
+            attempts.append((face, guess * np.nan))
+        return attempts[0] if self.is_infected.any() and not state[self.is_infected].any() else None
 
     def _new_path(self, face: Face, point: Floats) -> Path | None:
         is_quiet = self.is_infected.any() and not self.is_infected[face.filled].any()
         paths = [known.path for known in self.found]
         if is_quiet and any(isinstance(path, Continuum) for path in paths):
+            return None
+        curves = [path for path in paths if isinstance(path, Curve) and path.face is face]
+        if np.isfinite(point).all() and any(curve.holds(point) for curve in curves):
             return None
         tangent = face.tangent(point)
         if is_quiet and (tangent is None or self._is_neutral(face, point)):
@@ -103,9 +112,8 @@ class Atlas:
         if tangent is None:
             self.loose.append(face.value(point))
             return None
-        is_known = any(isinstance(p, Curve) and p.face is face and p.holds(point) for p in paths)
         is_in_range = face.ends[0] <= point[-1] <= face.ends[1]
-        return traced(face, point, tangent) if is_in_range and not is_known else None
+        return traced(face, point, tangent) if is_in_range else None
 
     def _is_neutral(self, face: Face, point: Floats) -> bool:
         """Whether people could be put into an empty, uninfected compartment and stay there."""

@@ -48,17 +48,12 @@ class Point:
 def branches_of(atlas: Atlas) -> Iterator[Branch]:
     names = atlas.field.model.state_names
     for known in atlas.found:
-        face, last = known.path.face, len(known.path) - 1
+        face = known.path.face
         has_infection = (atlas.is_infected & ~face.is_empty & atlas.field.moving).any()
         kind: Any = "endemic" if has_infection else "disease-free"
         absent = tuple(np.array(names)[atlas.is_infected & face.is_empty].tolist())
-        for start, stop in pairwise(sorted({0, last, *(c.place for c in known.crossings)})):
-            inner = range(int(start) + 1, int(np.ceil(stop)))
-            rows = [known.path.at(place) for place in (start, *inner, stop)]
-            rows = _meeting(atlas, known, 0) * (start == 0) + rows
-            rows += _meeting(atlas, known, -1) * (stop == last)
+        for rows, spectra in _stretches(atlas, known):
             states = np.array([reported(atlas, known, *row) for row in rows])
-            spectra = [known.spectra[k] for k in inner] or [known.path.spectra((start + stop) / 2)]
             yield Branch(
                 kind if atlas.is_infected.any() else "equilibrium",
                 _is_stable(spectra),
@@ -66,6 +61,23 @@ def branches_of(atlas: Atlas) -> Iterator[Branch]:
                 dict(zip(names, states.T, strict=True)),
                 absent,
             )
+
+
+def _stretches(atlas: Atlas, known: Traced) -> list[tuple[list[Any], list[list[Spectrum]]]]:
+    """The states and values from one special point to the next, and the spectra between them."""
+    path, last, found = known.path, len(known.path) - 1, []
+    cuts = sorted({0, last, *(crossing.place for crossing in known.crossings)})
+    for start, stop in pairwise(cuts * 2 if len(cuts) == 1 else cuts):
+        inner = range(int(start) + 1, int(np.ceil(stop)))
+        rows = [path.at(place) for place in (start, *inner, stop)]
+        rows = _meeting(atlas, known, 0) * (start == 0) + rows
+        rows += _meeting(atlas, known, -1) * (stop == last)
+        spectra = [known.spectra[k] for k in inner] or [path.spectra((start + stop) / 2)]
+        found.append((rows, spectra))
+    if isinstance(path, Curve) and path.ends[0] is End.LOOP and len(found) > 1:
+        rows, spectra = found.pop()
+        found[0] = rows[:-1] + found[0][0], spectra + found[0][1]
+    return found
 
 
 def reported(atlas: Atlas, known: Traced, state: Floats, value: float) -> Floats:

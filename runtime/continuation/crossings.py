@@ -19,6 +19,8 @@ from epic.runtime.continuation.faces import Face, Spectrum
 
 Kind = Literal["transcritical", "fold", "hopf", "jump"]
 _SAME_PLACE = 1e-6
+# A dip less deep than this share of its sides only touches zero, as at the tip of a pitchfork.
+_DEEP = 1e-8
 
 
 class Path(Protocol):
@@ -58,7 +60,10 @@ def crossings(path: Path, spectra: list[list[Spectrum]]) -> list[Crossing]:
             for new in _of_eigenvalue(path, block, k, parts[:, k], noise):
                 if not any(_is_twin(new, old) for old in found):
                     found.append(new)
-    return sorted(found, key=lambda crossing: crossing.place)
+    found.sort(key=lambda crossing: crossing.place)
+    # At the tip of a pitchfork an eigenvalue only touches zero, which can pass for two crossings.
+    touching = {c for pair in pairwise(found) if _is_touch(path, *pair) for c in pair}
+    return [crossing for crossing in found if crossing not in touching]
 
 
 def _of_eigenvalue(
@@ -101,7 +106,7 @@ def _brackets(
                 bounds=(a, c),
                 options={"xatol": 1e-7},
             )
-            if lowest.fun < -noise[b]:
+            if lowest.fun < -max(noise[b], _DEEP * (left + right)):
                 yield from ((a, lowest.x), (lowest.x, c))
 
 
@@ -123,3 +128,10 @@ def _nearby(path: Path, place: float, way: int) -> float:
 def _is_twin(a: Crossing, b: Crossing) -> bool:
     """The two halves of a conjugate pair cross together."""
     return a.block == b.block and abs(a.place - b.place) < _SAME_PLACE
+
+
+def _is_touch(path: Path, a: Crossing, b: Crossing) -> bool:
+    field = path.face.field
+    is_level = abs(a.value - b.value) < 1e-12 * (field.high - field.low)
+    is_near = np.abs(a.state - b.state).max() < 1e-6 * field.size
+    return bool(a.block == b.block == 0 and not a.frequency + b.frequency and is_level and is_near)

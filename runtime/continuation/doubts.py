@@ -10,6 +10,7 @@ from epic.compiler.ir.nodes import Ref
 from epic.grammar.diagnostics import Diagnostic
 from epic.runtime.continuation.atlas import Atlas
 from epic.runtime.continuation.branches import Branch
+from epic.runtime.continuation.faces import Face
 from epic.runtime.continuation.tracing import Curve, End
 
 
@@ -35,7 +36,7 @@ def doubts(
             if crossing.kind == "jump":
                 message = f"stability changes at {at(crossing.value)}, where a rate has a corner"
                 yield Diagnostic("W038", message, None, "no eigenvalue passes through zero there")
-            if crossing.kind == "transcritical" and not crossing.block:
+            if crossing.kind == "transcritical" and _is_two_sided(known.path.face, crossing.block):
                 message = f"the branches that cross at {at(crossing.value)} may form a pitchfork"
                 yield Diagnostic("W038", message, None, "the point is listed as transcritical")
     for crossing, direction in atlas.directions.items():
@@ -53,6 +54,11 @@ def doubts(
     if any(branch.stable is None for branch in branches):
         message = "on some branch an eigenvalue stays on the imaginary axis"
         yield Diagnostic("W038", message, None, "its stability is given as undecided")
+
+
+def _is_two_sided(face: Face, block: int) -> bool:
+    """Whether the other branch can lie on both sides of this one."""
+    return not block or bool(face.field.is_signed[face.invaders[block - 1]].any())
 
 
 def _ends(path: object) -> tuple[tuple[End, ...], tuple[int, ...]]:

@@ -119,16 +119,16 @@ class Face:
 
     def spectra(self, point: Floats) -> list[Spectrum]:
         """That within the face, with the totals held; then that of each of the `invaders`."""
-        x, value = self.state(point), self.value(point)
-        _, jacobian, _ = self.field.linearised(x, value)
-        within = jacobian[np.ix_(self.filled, self.filled)]
-        size = np.abs(within.diagonal()).max(initial=0.0)
-        return [Spectrum.of(self._held(within), size), *self.invasions(x, value)]
+        x, value, filled = self.state(point), self.value(point), self.filled
+        jacobian = self.field.linearised(x, value)[1][np.ix_(filled, filled)]
+        size = self._term_sizes(x, value)[filled].max(initial=0.0)
+        return [Spectrum.of(self._held(jacobian), size), *self.invasions(x, value)]
 
     def invasions(self, x: Floats, value: float) -> list[Spectrum]:
-        jacobian = self.field.jacobian_inside(x, value) if self.invaders else np.zeros(0)
-        blocks = [jacobian[np.ix_(block, block)] for block in self.invaders]
-        return [Spectrum.of(block, 1e-30) for block in blocks]
+        if not self.invaders:
+            return []
+        jacobian, sizes = self.field.jacobian_inside(x, value), self._term_sizes(x, value)
+        return [Spectrum.of(jacobian[np.ix_(b, b)], sizes[b].max()) for b in self.invaders]
 
     @cached_property
     def invaders(self) -> list[Any]:
@@ -157,6 +157,13 @@ class Face:
         matrix = matrix * np.append(widths, np.hypot(value, self._unit) / self._stretch)
         sizes = np.abs(matrix).max(axis=1, initial=1e-300)
         return residual / sizes, matrix / sizes[:, None]
+
+    def _term_sizes(self, x: Floats, value: float) -> Floats:
+        """How large the terms on the Jacobian's diagonal are, even where they cancel."""
+        here, near = (
+            self.field.linearised(x * scale, value * scale)[1].diagonal() for scale in (1, 0.999)
+        )
+        return np.nan_to_num(np.abs(here) + 1e3 * np.abs(near - here), posinf=0.0)
 
     def _held(self, jacobian: Floats) -> Floats:
         free, basis = self._elimination

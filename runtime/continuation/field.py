@@ -117,7 +117,8 @@ def _unchanged(samples: list[Floats]) -> Floats:
     weights = np.linalg.solve(weights[:, pivots], weights)
     weights = np.where(np.abs(weights) < _NEGLIGIBLE, 0.0, weights) / sizes * sizes[pivots, None]
     # Whole weights are by far the commonest, and are then known exactly.
-    return np.where(np.isclose(weights, weights.round(), _NEGLIGIBLE, 0), weights.round(), weights)
+    is_whole = np.isclose(weights, weights.round(), _NEGLIGIBLE, 0)
+    return np.asarray(np.where(is_whole, weights.round(), weights))
 
 
 @lru_cache(maxsize=16)

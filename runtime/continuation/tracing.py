@@ -39,6 +39,11 @@ class Curve:
     def __len__(self) -> int:
         return len(self.points)
 
+    @property
+    def is_upright(self) -> bool:
+        """Whether it is a line of equilibria at one value of the parameter."""
+        return len(self) > 1 and bool(np.ptp(self.points[:, -1]) < _SHORTEST)
+
     def at(self, place: float) -> tuple[Floats, float]:
         point = self._point(place)
         return self.face.state(point), self.face.value(point)

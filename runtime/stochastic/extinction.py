@@ -87,7 +87,7 @@ def extinction(model: Model, times: Floats, start: Floats, rows: Floats, cases: 
     roles = roles_of(model) if roles_of(model).infected else _living(model)
     if not roles.infected:
         return None
-    is_clear = ~rows[:, :, list(roles.infected)].any(axis=2)
+    is_clear: Any = ~rows[:, :, list(roles.infected)].any(axis=2)
     limit = int(np.ceil(MINOR_SHARE * start[list(roles.susceptible)].sum())) or None
     early = Chance.of(is_clear[:, -1] & (cases < limit)) if limit else None
     return Extinction(

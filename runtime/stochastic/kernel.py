@@ -20,6 +20,7 @@ from epic.runtime.stochastic.process import (
     RESOLUTION,
     Fault,
     Process,
+    Tables,
     Walker,
     entry,
     with_entry,
@@ -103,4 +104,5 @@ def _runs(code: Code, module: Mapping[str, Any], advance: Any, *arguments: Any) 
         now, spent = carry
         return (now.run < count) & (now.walker.fault == Fault.NONE) & (spent < tables.pause)
 
-    return lax.while_loop(goes_on, leg, (so_far, 0))[0]
+    further: Progress = lax.while_loop(goes_on, leg, (so_far, 0))[0]
+    return further

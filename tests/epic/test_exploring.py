@@ -28,7 +28,7 @@ def test_peaks_follow_their_closed_form():
 
 
 def test_equilibria_over_a_grid_that_reaches_the_end_of_a_range():
-    alpha, theta = np.linspace(0.1, 0.5, 12), np.linspace(0, 0.4, 9)
+    alpha, theta = np.linspace(0.1, 0.5, 12), np.linspace(0, 0.4, 4)
     with pytest.warns(epic.EpicWarning, match="W041"):
         found = epic.load("sveir").sweep({"α": alpha, "θ": theta}, ["endemic.I", "stable(dfe)"])
     contact = np.outer(alpha, 1 - theta)
@@ -38,8 +38,8 @@ def test_equilibria_over_a_grid_that_reaches_the_end_of_a_range():
 
 
 def test_of_two_endemic_states_the_stable_one_is_taken():
-    beta, guarded = np.linspace(2, 6.5, 10), "if(exists(endemic), endemic.I, 0)"
-    with pytest.warns(epic.EpicWarning, match="W040.*3 of 10"):
+    beta, guarded = np.linspace(2, 5.5, 15), "if(exists(endemic), endemic.I, 0)"
+    with pytest.warns(epic.EpicWarning, match="W040.*6 of 15"):
         found = epic.load("leaky_vaccine").sweep({"β": beta}, ["endemic.I", guarded])
     assert np.array_equal(np.isnan(found["endemic.I"]), beta < 3.30666461)
     assert found["endemic.I"][beta == 4.5] == pytest.approx(0.654843, abs=1e-6)

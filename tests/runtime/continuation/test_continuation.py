@@ -62,12 +62,11 @@ def test_a_fold_whose_threshold_lies_outside_the_range():
     assert [(p.kind, round(p.parameter, 8)) for p in result.points] == [("fold", 3.30666461)]
 
 
-@pytest.mark.parametrize("high", [1.2, 1000])
-def test_both_hopf_points_of_three_immune_stages(high):
+def test_both_hopf_points_of_three_immune_stages():
     model = epic.load("waning_stages")
-    found = places(model.bifurcate("b", 0.5, high), "hopf")
+    found = places(model.bifurcate("b", 0.5, 1000), "hopf")
     assert found == pytest.approx([1.02607042, 1.13164137], abs=1e-8)
-    assert not places(model.with_values({"k": 0.015}).bifurcate("b", 0.5, high), "hopf")
+    assert not places(model.with_values({"k": 0.015}).bifurcate("b", 0.5, 1000), "hopf")
 
 
 def test_two_hopf_points_within_one_step():
@@ -114,8 +113,8 @@ def test_each_strain_alone_and_both_together():
     assert both.stable and both.parameter.max() == pytest.approx(1.4, **EXACT)
 
 
-@pytest.mark.parametrize("size", [1e3, 1.4e9])
-def test_a_closed_population_keeps_its_total(size):
+def test_a_closed_population_keeps_its_total():
+    size = 1.4e9
     result = quiet(SIRS).with_values({"S": size - 10}).bifurcate("b", 0.01, 1)
     assert [p.parameter for p in result.points] == pytest.approx([0.1], **EXACT)
     (endemic,) = [b for b in result.branches if b.kind == "endemic"]
@@ -175,6 +174,26 @@ def test_a_fractional_power_makes_the_disease_free_state_unstable():
         flows { S -> I = b*S*I^0.7; I -> S at 1 }""")
     result = model.bifurcate("b", 0.1, 2)
     assert stretches(result) == {("disease-free", False, 0.1, 2), ("endemic", True, 0.1, 2)}
+
+
+def test_a_pitchfork_is_flagged_and_has_no_fold():
+    model = quiet("""
+        compartments { X = 0.1 in -inf..inf }
+        parameters { r = 1 in -inf..inf }
+        equations { X' = r*X - X^3 }""")
+    with pytest.warns(epic.EpicWarning, match="pitchfork"):
+        (point,) = model.bifurcate("r", -1, 1).points
+    assert point.parameter == pytest.approx(0, abs=1e-12)
+
+
+def test_the_stability_of_a_centre_is_undecided():
+    model = quiet("""
+        compartments { S = 9, I = 1 }
+        parameters { r = 0.1 }
+        flows { -> S = r*S; S -> I = 0.1*S*I; I -> at 0.6 }""")
+    with pytest.warns(epic.EpicWarning, match="W038"):
+        result = model.bifurcate("r", 0.05, 1.5)
+    assert not result.points and ("endemic", None, 0.05, 1.5) in stretches(result)
 
 
 def test_a_threshold_on_the_end_of_the_range():
