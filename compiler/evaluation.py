@@ -52,6 +52,8 @@ def evaluator(
 def evaluate(expr: Expr, values: Values, indices: Sequence[Index] | None = None) -> Any:
     if (fixed := build.value_of(expr)) is not None and abs(fixed) < 1e300:
         return np.full([len(index.axis) for index in indices or ()], float(fixed))
+    if isinstance(expr, Ref) and expr.kind != "symbol" and not expr.indices and not indices:
+        return np.asarray(values[expr.name], float)
     return evaluator([expr], None if indices is None else [indices])(values)[0]
 
 

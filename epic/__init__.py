@@ -6,15 +6,17 @@
 The names in `__all__`, and the public attributes of what they return, are the whole public API.
 """
 
+from importlib import import_module as _import
 from typing import TYPE_CHECKING, Any
 
 from epic.grammar.diagnostics import EpicError, EpicWarning
 from epic.runtime.settings import configure_jax as _configure_jax
 
 if TYPE_CHECKING:
+    from epic.api.sbml import import_sbml
     from epic.model import Model, load, loads
 
-__all__ = ["EpicError", "EpicWarning", "Model", "load", "loads"]
+__all__ = ["EpicError", "EpicWarning", "Model", "import_sbml", "load", "loads"]
 
 # Now, because JAX turns the argument of `jax.grad` into an array before any of our code sees it.
 _configure_jax()
@@ -28,9 +30,7 @@ def __getattr__(name: str) -> Any:
         return version("epic-compiler")
     if name not in __all__:
         raise AttributeError(f"module 'epic' has no attribute {name!r}")
-    from epic import model
-
-    return getattr(model, name)
+    return getattr(_import("epic.api.sbml" if name == "import_sbml" else "epic.model"), name)
 
 
 def __dir__() -> list[str]:

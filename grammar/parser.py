@@ -105,4 +105,6 @@ def _as_keyword(tokens: list[Token], position: int, parser: Any) -> Token:
     if token.type != "NAME" or keyword not in _KEYWORDS or not token.islower():
         return token
     is_label = tokens[position + 1].type == "COLON"
-    return token.update(keyword) if keyword in parser.choices() and not is_label else token
+    # `choices` is quick, but an LALR table lists more than can really follow.
+    is_awaited = keyword in parser.choices() and keyword in parser.accepts()
+    return token.update(keyword) if is_awaited and not is_label else token

@@ -15,6 +15,7 @@ _BLOCKS = [
     "model", "source", "time", "axis", "let", "compartments", "parameters", "flows", "equations",
     "infected", "new_infections", "disease_free", "scenario", "claims", "events", "observe",
 ]  # fmt: skip
+_OPERATORS = ("PLUS", "MINUS", "TIMES", "OVER")
 _OPERAND_ENDS = {"NAME", "NUMBER", "RPAR", "RSQB", "SUPERSCRIPT"}
 _STRAY_HINTS = {
     '"': 'close the string with `"` on the same line',
@@ -51,7 +52,7 @@ def unexpected(
         return _stray(source, token)
     if token in RESERVED and "NAME" in allowed and before.type in ("_END", "LBRACE", "COMMA"):
         return Diagnostic("E006", f"`{token}` is a reserved word", span, f"call it `{token}_`")
-    if "_COMPARTMENTS" in allowed:
+    if "_COMPARTMENTS" in allowed and token.type not in _OPERATORS:
         hint = did_you_mean(token, _BLOCKS) or (
             "a statement starts with a block such as `compartments { … }`, `parameters { … }` or "
             "`flows { … }`, or with `let name = …`"
@@ -72,7 +73,7 @@ def unexpected(
 
 
 def _hint(token: Token, before: Token, allowed: Collection[str]) -> str:
-    if token.type in ("PLUS", "MINUS", "TIMES", "OVER") and before.type == "_END":
+    if token.type in _OPERATORS and before.type == "_END":
         return "to continue a line, end the line above with the operator"
     if "AT" in allowed and "EQUAL" in allowed and token.type in ("_END", "RBRACE", "COLON"):
         return "a flow ends in `= flux` or `at rate`"

@@ -234,10 +234,13 @@ def _derive(model: Model, numbers: Numbers) -> Derivation | None:
     if numbers.infection.model.axes:
         return None
     budget, best = Budget(_ALGEBRA_SECONDS), None
-    for fixed in _special_cases(model, numbers.infection):
+    cases = list(_special_cases(model, numbers.infection))
+    for fixed in cases:
+        # One case must not use up the time of the others, which are simpler.
+        seconds = _ALGEBRA_SECONDS / min(len(cases), 3)
         stages: list[Derivation] = []
         with suppress(NoThreshold, ZeroDivisionError, EpicError):
-            budget.run(_ALGEBRA_SECONDS, lambda: stages.extend(_stages(model, fixed, numbers)))  # noqa: B023
+            budget.run(seconds, lambda: stages.extend(_stages(model, fixed, numbers)))  # noqa: B023
         if stages and stages[-1].r0 is not None:
             return stages[-1]
         best = best or (stages[-1] if stages else None)
@@ -296,7 +299,7 @@ def _warnings(
         hint = "R0 is then an effective reproduction number; `disease_free { S = … }` chooses another state"
         yield Diagnostic(
             "W021",
-            f"the disease-free state keeps the initially immune in {listed(kept)}",
+            f"the disease-free state keeps the initially immune or removed in {listed(kept)}",
             None,
             hint,
         )
@@ -324,13 +327,14 @@ def _warnings(
         )
         yield Diagnostic(
             "W024",
-            f"the formulas hold for {case} only; other values give a different disease-free state",
+            f"the formulas are for the case {case} only",
         )
 
 
 def _immune_kept(numbers: Numbers) -> list[str]:
     infection = numbers.infection
-    others = [s.name for s in infection.healthy if s.name not in infection.sources]
+    changed = {ref.name for flow in infection.model.flows for ref in flow.changes}
+    others = [s.name for s in infection.healthy if s.name in changed - set(infection.sources)]
     if infection.chosen or not any(numbers.inputs[name].any() for name in others):
         return []
     stuck = [n for n in others if n not in rewrite.names(infection.quiet_rates[n])]

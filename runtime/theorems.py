@@ -31,8 +31,8 @@ STATEMENTS = {
     "endemic_local": Phrase("The endemic state is locally stable whenever R0 > 1."),
     "dfe_global": Phrase("If R0 < 1, the disease dies out from every non-negative start."),
 }
-_PROOF_SECONDS = 4.0
-_SEARCH_SECONDS = 3.0
+_PROOF_SHARE = 0.2
+_SEARCH_SHARE = 0.15
 _STATES_TRIED = 200
 _TOO_HARD = Finding.undecided(
     Phrase("The algebra is beyond the methods here, or did not finish in the time allowed.")
@@ -70,7 +70,7 @@ class Theorems:
             return refutation
         finding = self._attempt(partial(self._proof, name)) if self.found.derivation else _TOO_HARD
         if finding.status == "undecided":
-            self.budget.run(_SEARCH_SECONDS, self._counterexamples.search)
+            self.budget.share(_SEARCH_SHARE, self._counterexamples.search)
         return self._counterexamples.found.get(name) or finding
 
     def _proof(self, name: str) -> Finding:
@@ -87,7 +87,7 @@ class Theorems:
 
     def _attempt(self, proof: Callable[[], Finding]) -> Finding:
         with suppress(ZeroDivisionError):
-            return self.budget.run(_PROOF_SECONDS, proof) or _TOO_HARD
+            return self.budget.share(_PROOF_SHARE, proof) or _TOO_HARD
         return _TOO_HARD
 
     @cached_property
@@ -107,7 +107,7 @@ class Theorems:
     def _invariant_region(self) -> Finding:
         finding = self._attempt(lambda: self._bounds.prove())
         if finding.status == "undecided":
-            return self.budget.run(_SEARCH_SECONDS, self._turns_negative) or finding
+            return self.budget.share(_SEARCH_SHARE, self._turns_negative) or finding
         return finding
 
     def _turns_negative(self) -> Finding | None:

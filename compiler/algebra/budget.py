@@ -63,7 +63,12 @@ class Budget:
     """Time shared by several steps, each of which also has a limit of its own."""
 
     def __init__(self, seconds: float) -> None:
+        self.seconds = seconds
         self._deadline = monotonic() + seconds
+
+    def share(self, part: float, work: Callable[[], Result]) -> Result | None:
+        """Runs a step that may take a part of the whole."""
+        return self.run(part * self.seconds, work)
 
     def run(self, seconds: float, work: Callable[[], Result]) -> Result | None:
         return within(min(seconds, self._deadline - monotonic()), work)

@@ -34,7 +34,7 @@ def text(expr: Expr, letters: Mapping[Index, str] | None = None) -> str:
 
 
 def number_text(value: Fraction) -> str:
-    """The shorter of a number's exact decimal and its fraction."""
+    """A number's exact decimal, unless it has none or its fraction is much easier to read."""
     rest = value.denominator
     for prime in (2, 5):
         while rest % prime == 0:
@@ -49,7 +49,7 @@ def number_text(value: Fraction) -> str:
     plain, scientific = f"{decimal:f}", f"{decimal:e}".replace("e+", "e")
     best = scientific if len(plain) > len(scientific) + 2 else plain
     fraction = f"{value.numerator}/{value.denominator}"
-    return fraction if len(fraction) + 1 < len(best) else best
+    return fraction if len(fraction) < len(best) and len(significant) > 4 else best
 
 
 def index_letters(indices: Iterable[Index], *exprs: Expr) -> dict[Index, str]:

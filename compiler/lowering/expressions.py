@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from dataclasses import replace
 from fractions import Fraction
@@ -64,6 +65,10 @@ class Expressions:
         if value.expr.depth > limits.EXPRESSION_DEPTH:
             what = "the depth of this expression, with every `let` written out,"
             raise limits.exceeded(what, limits.EXPRESSION_DEPTH, node.span)
+        # A product inside a sum is contracted, and never stored.
+        elements = math.prod(len(index.axis) for index in value.expr.free)
+        if elements > limits.ARRAY_ELEMENTS * (1000 if build.is_op(value.expr, "mul") else 1):
+            raise limits.exceeded("the size of this array", limits.ARRAY_ELEMENTS, node.span)
         if build.is_undefined(value.expr):
             raise error("E018", "this divides by zero", node.span)
         return value

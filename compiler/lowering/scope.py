@@ -7,7 +7,7 @@ from dataclasses import dataclass, field, replace
 from typing import Literal
 
 from epic.compiler.ir.nodes import Axis, Index
-from epic.compiler.lowering.symbols import Symbols
+from epic.compiler.lowering.symbols import Symbols, require_unreserved
 from epic.compiler.lowering.units import whole_number
 from epic.grammar import tree
 from epic.grammar.diagnostics import EpicError, did_you_mean, error, listed
@@ -30,6 +30,7 @@ class Scope:
     def binding(self, bindings: Sequence[tree.Binding], symbols: Symbols) -> Scope:
         bound = dict(self.bound)
         for binding in bindings:
+            require_unreserved(binding.index)
             key = canonical(binding.index.text)
             if key in bound:
                 message = f"the index `{binding.index.text}` is already bound here"

@@ -15,7 +15,7 @@ from epic.compiler.ir.vanishing import ShareGuard
 from epic.compiler.lowering.units import Unit
 from epic.grammar import tree
 from epic.grammar.diagnostics import Diagnostic, EpicError, Span, did_you_mean, error
-from epic.grammar.names import canonical
+from epic.grammar.names import RESERVED, canonical
 
 
 class AlreadyReported(Exception):  # noqa: N818
@@ -87,6 +87,7 @@ class Symbols:
             pass
 
     def declare(self, kind: str, name: tree.Name, statement: tree.Node) -> Symbol:
+        require_unreserved(name)
         symbol = Symbol(kind, name, statement)
         first = self.entries.setdefault(canonical(name.text), symbol)
         if first is not symbol:
@@ -150,6 +151,13 @@ _FOR_UNKNOWN = {
     "e": "declare it, or write `exp(x)` for e to the power x",
     "inf": "`inf` may only be an end of a range",
 }
+
+
+def require_unreserved(name: tree.Name) -> None:
+    if canonical(name.text) in RESERVED:
+        raise error(
+            "E006", f"`{name.text}` is a reserved word", name.span, f"call it `{name.text}_`"
+        )
 
 
 def duplicate(name: tree.Name, first: tree.Name, what: str) -> EpicError:

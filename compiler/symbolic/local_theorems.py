@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import itertools
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 from epic.compiler.algebra.elimination import Branch
 from epic.compiler.algebra.ratio import Ratio, coefficients
@@ -114,13 +114,27 @@ def endemic_local(study: Study) -> Finding:
 
 
 def _is_complete(study: Study, lever: Lever) -> bool:
-    """Whether the solutions that were found are all that there are, for every parameter value."""
-    if not (_has_no_exception(study, lever, "above") and _has_no_exception(study, lever, "below")):
+    """Whether no endemic state was missed by taking some polynomial to be non-zero."""
+    if not _has_no_exception(study, lever, "above"):
         return False
-    if _has_no_exception(study, lever, "at"):
-        return True
-    critical = study.steady.solve(lambda equation: lever.on("at", equation))
-    return not critical.generic and not study.with_infection(critical.branches)
+    sides: tuple[Side, ...] = ("at", "below")
+    return all(_has_no_exception(study, lever, s) or _has_none(study, lever, s) for s in sides)
+
+
+def _has_none(study: Study, lever: Lever, side: Side) -> bool:
+    """Eliminates again, now that signs on one side of R0 = 1 rule cases out."""
+    solutions = study.steady.solve(lambda equation: lever.on(side, equation))
+    endemic = study.with_infection(solutions.branches)
+    return not solutions.generic and all(
+        _is_negative(study, branch, study.field.sign) for branch in endemic
+    )
+
+
+def _is_negative(study: Study, branch: Branch, sign: Callable[[Ratio], int | None]) -> bool:
+    """Whether a compartment or a force of infection is: one is, if two have opposite signs."""
+    bounded = [x for place, x in branch.values.items() if x and study.field.bounds[place].low >= 0]
+    ratios = itertools.chain(bounded, (a / b for a, b in itertools.combinations(bounded, 2)))
+    return any(sign(ratio) == -1 for ratio in ratios)
 
 
 def _has_no_exception(study: Study, lever: Lever, side: Side) -> bool:
@@ -160,11 +174,7 @@ def _is_never_feasible(study: Study, lever: Lever, branch: Branch, side: Side) -
     infected = [state[name] for name in study.infected if name in state]
     if all(lever.sign(side, x) == 0 for x in infected):
         return True
-    if any(
-        lever.sign(side, x) == -1
-        for name, x in state.items()
-        if study.model.variables[name].low >= 0
-    ):
+    if _is_negative(study, branch, lambda ratio: lever.sign(side, ratio)):
         return True
     if len(branch.chain) != 1 or branch.free or not _root_is_positive(study, branch):
         return False

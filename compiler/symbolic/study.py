@@ -81,11 +81,13 @@ class Study:
         return new, transitions
 
     def thresholds(self, name: str) -> list[Ratio]:
-        """Every solution of R0 = 1 for a parameter."""
+        """Every solution of R0 = 1 for a parameter, but for those that always have the wrong sign."""
         place, measure = self.space.place(name), self.regimes.measure
         if not self.field.is_rational_in(measure, {place}):
             raise TooHard
-        return list(self._roots(measure - 1, place))
+        may_be_negative = self.model.variables[name].low < 0
+        roots = self._roots(measure - 1, place)
+        return [root for root in roots if may_be_negative or self.field.sign(root) not in (0, -1)]
 
     def threshold_values(self, name: str, numbers: Mapping[Ref, Expr]) -> list[float]:
         """Every real solution of R0 = 1, given numbers for the other parameters."""

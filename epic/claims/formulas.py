@@ -130,8 +130,6 @@ class Formulas:
     def _threshold(self, name: str) -> Expr:
         field = self.study.field
         roots = self.study.thresholds(name)
-        if self.study.model.variables[name].low >= 0:
-            roots = [root for root in roots if field.sign(root) not in (0, -1)]
         if len(roots) != 1:
             raise NoFormula
         return field.expr(roots[0])

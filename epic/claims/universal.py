@@ -30,6 +30,7 @@ from epic.runtime.theorems import Theorems
 
 _PROOF_SECONDS = 10.0
 _SEARCH_SECONDS = 5.0
+_THEOREM_SECONDS = 40.0
 _EXACT_POINTS = 300
 _NUMERIC_POINTS = 24
 _LONGEST_SHOWN = 120
@@ -76,7 +77,7 @@ class Universal:
 
     @cached_property
     def _theorems(self) -> Theorems:
-        return Theorems(self.model, Budget(_PROOF_SECONDS))
+        return Theorems(self.model, Budget(_THEOREM_SECONDS))
 
     def _fixed(self, claim: Expr) -> dict[Ref, Expr]:
         """The scenario's parameters, and those on which the derivation rests."""

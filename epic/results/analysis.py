@@ -20,8 +20,6 @@ from epic.runtime.theorems import STATEMENTS, Theorems
 from epic.runtime.thresholds import R0Function, direction_by_scaling
 from epic.spec import Spec
 
-_STEP_SECONDS = 3.0
-
 
 @dataclass(frozen=True, repr=False)
 class Theorem:
@@ -66,7 +64,7 @@ class Analysis(Result):
         )
         study = found.derivation.study if found.derivation else None
         self._direction: Direction | None = (
-            whole.run(0.1 * seconds, lambda: direction(study)) if study else None
+            whole.share(0.1, lambda: direction(study)) if study else None
         )
         self.bifurcation: str | None = self._bifurcation()
         theorems = Theorems(model, whole)
@@ -90,7 +88,7 @@ class Analysis(Result):
         function = R0Function(found.numbers, found.derivation)
         skipped = []
         for name in function.acting_parameters():
-            result = part.run(_STEP_SECONDS, lambda: function.thresholds(name))  # noqa: B023
+            result = part.share(0.5, lambda: function.thresholds(name))  # noqa: B023
             if result is None or (found.is_made_up and not result.formulas):
                 skipped.append(name)
             elif found.is_made_up:

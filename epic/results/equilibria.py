@@ -33,7 +33,7 @@ from epic.runtime.equilibria import Equilibria, equilibria
 from epic.runtime.polynomials import hurwitz_determinants
 from epic.runtime.reproduction import reproduction
 
-_STEP_SECONDS = 3.0
+_STEP_SHARE = 1 / 3
 _MOST_FOR_POLYNOMIAL = 24
 _MOST_SHOWN_JACOBIAN = 7
 _MOST_SHOWN_EIGENVALUES = 16
@@ -197,7 +197,7 @@ class Survey:
 
     def _run(self, work: Any) -> Any:
         with suppress(ZeroDivisionError):
-            return self.budget.run(_STEP_SECONDS, work)
+            return self.budget.share(_STEP_SHARE, work)
         return None
 
     def _numbers(self) -> Equilibria | None:

@@ -148,7 +148,7 @@ def test_rates_that_are_not_rational_are_solved_in_numbers():
 def test_symbolic_parameters():
     analysis = quiet(VITAL.replace("b = 1", "b") + "flows { S -> I = b*S*I }").analyze()
     assert (statuses(analysis), analysis.bifurcation) == ("p p p p p", "forward")
-    assert "S = B/(m*R0)" in str(analysis)
+    assert "I = m*(R0 - 1)/b" in str(analysis)
 
 
 def test_without_time_for_algebra_the_numbers_remain():

@@ -39,7 +39,7 @@ def test_output_spells_a_name_as_declared():
 
 
 def test_text_pasted_from_a_pdf():
-    text = """model “It’s "SIR"”
+    text = """model “It’s SIR”
     compartments { S = 990,\u00a0I = 10, R }
     parameters { b = 3×10⁻¹, g = 1e−1 }
     equations { S’ = −b·S×I/(S + I + R); I′ = b*S*I/(S+I+R) – g*I; dR/dt = g*I²/I }

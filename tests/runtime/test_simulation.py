@@ -114,13 +114,13 @@ def test_a_blow_up_is_an_error_and_leaves_no_file(tmp_path):
 
 
 def test_incidence_is_not_the_change_in_i():
-    found = epic.loads(SIR).simulate([40, 41, 400, 401], show=["incidence(infection)"])
+    found = epic.loads(SIR).simulate([40, 41, 300, 400, 401], show=["incidence(infection)"])
     assert found["incidence(infection)"][:2] == pytest.approx(
         [990 - found["S"][0], 6.116409], rel=1e-7
     )
     assert found["cumulative(infection)"][1] == pytest.approx(990 - found["S"][1])
-    assert found["incidence(infection)"][3] == pytest.approx(
-        found["infection"][2:].mean(), rel=1e-3, abs=0
+    assert found["incidence(infection)"][4] == pytest.approx(
+        found["infection"][3:].mean(), rel=1e-3, abs=0
     )
 
 

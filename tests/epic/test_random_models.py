@@ -1,0 +1,129 @@
+"""On random models, routes that share no code must agree. `EPIC_TEST_SCALE=100` runs more."""
+
+import random
+
+import jax
+import numpy as np
+import pytest
+import sympy
+from random_models import SCALE, random_model
+from scipy.optimize import fsolve
+from support import quiet
+
+pytestmark = pytest.mark.filterwarnings("ignore")
+ODD_NAMES = "lambda Lambda pi gamma def jnp p y E I N O Q σ1 time model self μ_h x R0 if e z λ2 at_ None Rt sum β".split()
+
+
+class Reference:
+    """The model in sympy and NumPy alone."""
+
+    def __init__(self, model):
+        self.model = model
+        symbols = {name: sympy.Symbol(name) for name in model.names()}
+        self.state, parameters = (
+            [symbols[n] for n in model.initial],
+            [symbols[n] for n in model.values],
+        )
+        symbols["N"] = sum(symbols[n] for n in model.initial if n != "W")
+        rates = dict.fromkeys([*model.initial, None], 0)
+        for source, target, flux in model.flows:
+            value = sympy.parse_expr(flux.format(**model.names()), symbols)
+            rates[source] -= value
+            rates[target] += value
+        vector = sympy.Matrix([rates[name] for name in model.initial])
+        self.rate = sympy.lambdify([self.state, parameters], list(vector))
+        self.jacobian = sympy.lambdify([self.state, parameters], vector.jacobian(self.state))
+
+    def growth(self, y, values):
+        return np.linalg.eigvals(self.jacobian(y, values)).real.max()
+
+
+@pytest.mark.parametrize("seed", range(12 * SCALE))
+def test_spellings_agree(seed):
+    model, rng = random_model(seed), random.Random(seed)
+    pool = rng.sample(ODD_NAMES, len(ODD_NAMES)) + [f"q{k}" for k in range(30)]
+    names = dict(zip(model.names(), pool, strict=False))
+    flows, equations = quiet(model.as_flows()), quiet(model.as_equations())
+    renamed = quiet(model.as_flows(names, lambda items: rng.sample(items, len(items))))
+    stratified = quiet("axis k = 1..2\n" + model.as_flows(axes="[k]"))
+    found = flows.compile()
+    for other in (equations, renamed, stratified):
+        assert other.compile().r0.value == pytest.approx(found.r0.value, rel=1e-9)
+    assert {names[n] for n in found.infected} == set(renamed.compile().infected)
+    assert equations.compile().infected == found.infected
+    numbers = {sympy.Symbol(name): x for name, x in model.values.items()}
+    assert float(flows.r0.subs(numbers)) == pytest.approx(found.r0.value, rel=1e-9)
+    growth = Reference(model).growth(
+        [x.value for x in found.dfe.values()], list(model.values.values())
+    )
+    assert (found.r0.value < 1) == (growth < 0)
+
+
+@pytest.mark.parametrize("seed", range(4 * SCALE))
+def test_jacobians_agree(seed):
+    model = random_model(1000_000 + seed)
+    reference, values = Reference(model), list(model.values.values())
+    y = np.random.default_rng(seed).uniform(0.1, 5, len(model.initial))
+    flows, twice = (
+        quiet(model.as_equations()),
+        quiet("axis k = 1..2\n" + model.as_flows(axes="[k]")),
+    )
+    rate, *jacobians, doubled = jax.jit(
+        lambda y: (
+            flows.rhs(0, y),
+            flows.jacobian(0, y),
+            jax.jacfwd(flows.rhs, 1)(0, y),
+            twice.jacobian(0, y.repeat(2)),
+        )
+    )(y)
+    np.testing.assert_allclose(rate, reference.rate(y, values), rtol=1e-10, atol=1e-13)
+    for jacobian in (*jacobians, doubled[1::2, 1::2]):
+        np.testing.assert_allclose(jacobian, reference.jacobian(y, values), rtol=1e-10, atol=1e-13)
+
+
+@pytest.mark.parametrize("seed", range(4 * SCALE))
+def test_what_is_proved_holds_at_random_values(seed):
+    model, rng = random_model(2000_000 + seed), np.random.default_rng(seed)
+    compiled, reference = quiet(model.as_flows()), Reference(model)
+    analysis = compiled.analyze(2)
+    proved = {name for name, theorem in analysis.theorems.items() if theorem.status == "proved"}
+    own = list(model.values.values())
+    for equilibrium in analysis.equilibria:
+        y = [x.value for x in equilibrium.state.values()]
+        np.testing.assert_allclose(reference.rate(y, own), 0, atol=1e-8)
+        assert equilibrium.stable == (reference.growth(y, own) < 0)
+    symbols = list(map(sympy.Symbol, model.values))
+    formulas = sympy.lambdify(
+        [symbols], [compiled.r0, [x.to_sympy() for x in compiled.compile().dfe.values()]]
+    )
+    for _ in range(12):
+        values = [
+            rng.uniform(0.01, 0.99) if n in model.shares else x * 10 ** rng.uniform(-1, 1)
+            for n, x in model.values.items()
+        ]
+        r0, dfe = formulas(values)
+        endemic = positive_roots(reference, values, rng)
+        assert "dfe_local" not in proved or (r0 < 1) == (reference.growth(dfe, values) < 0)
+        assert "endemic_exists" not in proved or len(endemic) <= (r0 > 1)
+        assert "dfe_global" not in proved or r0 > 1 or not endemic
+        assert (
+            "endemic_local" not in proved
+            or r0 < 1
+            or all(reference.growth(y, values) < 0 for y in endemic)
+        )
+
+
+def positive_roots(reference, values, rng):
+    def per_head(logs):
+        return reference.rate(np.exp(logs), values) / np.exp(logs)
+
+    roots = []
+    for start in rng.uniform(-4, 3, (8, len(reference.state))):
+        logs = fsolve(per_head, start, xtol=1e-12)
+        if (
+            np.abs(per_head(logs)).max() < 1e-10
+            and logs.min() > -18
+            and not any(np.allclose(logs, np.log(y), atol=1e-4) for y in roots)
+        ):
+            roots.append(np.exp(logs))
+    return roots
