@@ -20,6 +20,7 @@ Height = Callable[[dict[str, float], float], float]
 _LINES: Any = {True: ("stable", "-"), False: ("unstable", (0, (4, 2.5))), None: ("undecided", ":")}
 _MARKS = {"transcritical": ("transcritical", "o"), "fold": ("fold", "s"), "hopf": ("Hopf", "D")}
 _MOST_LABELS = 12
+_GAPS = (6, 20, 40, 70, 110, 160)
 _GREY = "#444444"
 
 
@@ -58,6 +59,8 @@ def bifurcation_figure(
     figure.legend(handles=keys[-14:], loc="outside lower center", ncols=min(len(keys), 4))
     figure.draw_without_rendering()
     taken = np.vstack([_along(axes, curve) for curve in curves])
+    # Room is kept around each point, for its own label's line to reach it.
+    ring = 28 * np.array([(np.cos(angle), np.sin(angle)) for angle in np.arange(0, 6.3, 0.5)])
     boxes: list[Any] = []
     highest_first = sorted(zip(result.points, places, strict=True), key=lambda pair: -pair[1][1])
     for k, (point, place) in enumerate(highest_first):
@@ -65,7 +68,9 @@ def bifurcation_figure(
         axes.plot(*place, marker, color="black", mfc="white", ms=6, zorder=3, clip_on=False)
         if k < _MOST_LABELS and np.isfinite(place[1]):
             words = f"{translate(word)}\n{result.parameter} = {text.number(point.parameter, 5)}"
-            taken = np.vstack([taken, _label(axes, words, place, taken, boxes)])
+            later = [axes.transData.transform(x) + ring for _, x in highest_first[k + 1 :]]
+            line = _label(axes, words, place, np.vstack([taken, *later]), boxes)
+            taken = np.vstack([taken, line])
     return figure
 
 
@@ -100,20 +105,17 @@ def _label(
     box, frame = note.get_window_extent().padded(4), axes.get_window_extent()
     note.remove()
     scale = axes.figure.dpi / 72
-    turns = np.exp(1j * np.radians([135, 45, 90, 180, 0, 315, 225, 270]))
-    moves = [
-        (np.sign(z.real.round(6)) * box.width / 2 + gap * z.real,
-         np.sign(z.imag.round(6)) * box.height / 2 + gap * z.imag)
-        for gap in (6, 25, 50, 90, 140) for z in turns
-    ]  # fmt: skip
+    angles = np.radians(135 + 22.5 * np.array([0, -4, *range(-3, 0), *range(1, 12)]))
+    ways, half = np.column_stack([np.cos(angles), np.sin(angles)]), box.size / 2
+    moves = [half * np.clip(1.5 * way, -1, 1) + gap * way for gap in _GAPS for way in ways]
 
-    def leader(move: tuple[float, float]) -> Floats:
+    def leader(move: Floats) -> Floats:
         return np.asarray(axes.transData.transform(place) + np.linspace((0, 0), move, 30))
 
-    def clashes(move: tuple[float, float]) -> float:
+    def clashes(move: Floats) -> float:
         moved = box.translated(*move)
         is_inside = frame.contains(*moved.min) and frame.contains(*moved.max)
-        crossed = sum(other.count_contains(leader(move)) for other in boxes)
+        crossed = 10 * sum(other.count_contains(leader(move)) for other in boxes)
         overlaps = 100 * moved.count_overlaps(boxes)
         return moved.count_contains(taken) + crossed + overlaps if is_inside else np.inf
 

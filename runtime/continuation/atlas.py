@@ -107,6 +107,9 @@ class Atlas:
             return None
         tangent = face.tangent(point)
         if is_quiet and (tangent is None or self._is_neutral(face, point)):
+            # On a branch without infection that is already known, this is just a special point.
+            if any(not self.is_infected[known.face.filled].any() for known in paths):
+                return None
             path = Continuum(self.face(self.is_infected & self.field.moving))
             return path if len(path) else None
         if tangent is None:

@@ -3,16 +3,18 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 from typing import Any
 
 import jax
 import numpy as np
 
+from epic.compiler.evaluation import evaluate
 from epic.compiler.ir import rewrite
 from epic.compiler.ir.model import Model
 from epic.compiler.ir.nodes import Floats, Ref
+from epic.compiler.ir.volumes import in_counts, volumes_of
 from epic.compiler.jax_backend.jumps import JumpWriter
 from epic.compiler.jax_backend.source import Source
 from epic.grammar import limits
@@ -85,6 +87,8 @@ def simulate_runs(
     vector = inputs.with_numbers(changes)
     inputs.require_complete(vector, "a simulation")
     inputs.require_derived_in_range(vector)
+    if volumes_of(model):
+        return _of_concentrations(model, times, changes, vector, request, executor)
     times = checked_times(model, times)
     width = model.size + sum(parameter.size for parameter in model.assigned_parameters)
     if request.runs * len(times) * width > limits.OUTPUT_VALUES:
@@ -107,6 +111,24 @@ def simulate_runs(
         rows[chunk.start : chunk.stop] = np.delete(part, model.size, axis=2)
         cases[chunk.start : chunk.stop] = part[:, -1, model.size]
     return Runs(model, times, vector, rows, extinction(model, times, y, rows, cases))
+
+
+def _of_concentrations(
+    model: Model,
+    times: Any,
+    changes: Mapping[Ref, Any],
+    vector: Floats,
+    request: Request,
+    executor: Any,
+) -> Runs:
+    """The runs are made in counts, which are then divided by their volumes."""
+    named = inputs_of(model).layout.split(vector)
+    sizes = {name: evaluate(volume, named) for name, volume in volumes_of(model).items()}
+    counts = {ref: np.multiply(x, sizes.get(ref.name, 1)) for ref, x in changes.items()}
+    runs = simulate_runs(in_counts(model), times, counts, request, executor)
+    for name, size in sizes.items():
+        runs.rows[..., model.state_slices[name]] /= size
+    return replace(runs, model=model, inputs=vector)
 
 
 @lru_cache(maxsize=32)

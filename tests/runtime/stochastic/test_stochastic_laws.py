@@ -85,6 +85,12 @@ def test_a_birth_and_death_process_dies_out_as_kendall_found():
     assert found.low < (np.exp(2) - 1) / (2 * np.exp(2) - 1) < found.high
 
 
+def test_a_concentration_jumps_by_one_over_its_volume():
+    model = quiet("compartments { X = 0.5 }; parameters { V = 2 }; flows { -> (1/V)*X = 3 }")
+    arrivals = model.simulate_stochastic([0, 1], runs=2000)["V*X - 1"][:, 1]
+    assert_law(arrivals, stats.poisson.pmf(np.arange(20), 3))
+
+
 def test_events_are_rounded_without_bias_and_keep_the_total():
     model = quiet("""
         compartments { S = 7, A, B, X = 5, Y }
