@@ -22,7 +22,6 @@ import roadrunner
 from scipy import stats
 
 import epic
-from epic.api.sbml import import_sbml
 from epic.grammar.names import RESERVED
 from epic.specs import bundled
 
@@ -82,7 +81,7 @@ def semantic(path, options):
         scopes = {row["case"]: row["in_scope"] for row in csv.DictReader(table, delimiter="\t")}
     scope = "in scope" if scopes[path.name[:5]] == "yes" else "out of scope"
     try:
-        model = epic.loads(import_sbml(path))
+        model = epic.loads(epic.import_sbml(path))
     except epic.EpicError as fault:
         is_named = all(d.code == "E142" and d.line for d in fault.diagnostics)
         require(is_named and scope == "out of scope", str(fault))
@@ -135,7 +134,7 @@ def biomodels(path, options):
         s.getId(): s.getId() if s.getHasOnlySubstanceUnits() else f"[{s.getId()}]"
         for s in sbml.getListOfSpecies()
     } | {p.getId(): p.getId() for p in sbml.getListOfParameters() if not p.getConstant()}
-    model = epic.loads(import_sbml(path))
+    model = epic.loads(epic.import_sbml(path))
     expected = reference(str(path), list(selections.values()), times)
     detail = compare(model.simulate(times), list(map(name_of, selections)), expected)
     r0 = r0_of(model)
@@ -147,7 +146,7 @@ def biomodels(path, options):
 def stochastic(path, options):
     """The suite's Z and Y are standard normal, Y only as far as the variable itself is normal."""
     case, n = Case(path), options.runs
-    runs = epic.loads(import_sbml(path)).simulate_stochastic(case.times, runs=n, seed=1)
+    runs = epic.loads(epic.import_sbml(path)).simulate_stochastic(case.times, runs=n, seed=1)
     expected, misses, tests = case.expected(), 0, 0
     for id_ in case.listed("variables"):
         drawn = np.asarray(runs[case.expression(id_)])
@@ -182,7 +181,7 @@ def export(path, options):
     )
     with tempfile.TemporaryDirectory() as folder:
         model.export(file := Path(folder, "model.xml"))
-        again = epic.loads(import_sbml(file))
+        again = epic.loads(epic.import_sbml(file))
     start = np.asarray(model.initial_state())
     require(
         np.allclose(again.initial_state(), start, rtol=1e-12, atol=0), "the initial state differs"

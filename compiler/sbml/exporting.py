@@ -93,8 +93,8 @@ class _Export:
         species = list(map(self._species, model.states))
         parameters = [*map(self._parameter, self.parameters), *map(self._let, self.named.values())]
         reactions = list(map(self._reaction, self.reactions, model.flows))
-        lets = [self.derived.get(name) or _any_value(name) for name in self.named]
-        variables = [*model.states, *self.parameters, *lets]
+        derived = [variable for name, variable in self.derived.items() if name in self.named]
+        variables = [*model.states, *self.parameters, *derived]
         return tag(
             "model",
             tag("annotation", origin.written(model, variables, self.reactions, self.writer)),
@@ -203,7 +203,3 @@ def _list(name: str, items: Iterable[Element]) -> Element | None:
 
 def _flag(is_true: bool) -> str:
     return "true" if is_true else "false"
-
-
-def _any_value(name: str) -> Variable:
-    return Variable("parameter", name, low=-math.inf)

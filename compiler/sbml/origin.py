@@ -52,6 +52,8 @@ def written(
             "description": variable.description,
         }
         entries.append(tag("epic:variable", **words, **_interval(variable.low, variable.high)))
+    lets = writer.named.keys() - {variable.name for variable in variables}
+    entries += [tag("epic:variable", id=ids[name], name=name) for name in sorted(lets)]
     entries += [tag("epic:infected", id=ids[ref.name]) for ref in model.infected or ()]
     entries += [tag("epic:newInfection", id=reactions[k]) for k in model.new_infections or ()]
     entries += [

@@ -76,8 +76,10 @@ def _time_first(condition: Expr) -> Expr:
             left, right, op = right, left, _MIRRORED[condition.op]
         else:
             op = condition.op
-        offset = build.sub(left, TIME)
-        return apply(op, left, right) if offset.uses else apply(op, TIME, build.sub(right, offset))
+        offset = build.sub(rewrite.without_names(left), TIME)
+        if offset.uses & {"state", "time"}:
+            return apply(op, left, right)
+        return apply(op, TIME, build.sub(right, offset))
     return condition
 
 

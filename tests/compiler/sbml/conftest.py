@@ -6,7 +6,6 @@ import warnings
 import pytest
 
 import epic
-from epic.api.sbml import import_sbml
 
 libsbml = pytest.importorskip("libsbml")
 
@@ -46,7 +45,7 @@ class Sbml:
         return self.path
 
     def text(self, *elements, **options):
-        return import_sbml(self.write(*elements, **options))
+        return epic.import_sbml(self.write(*elements, **options))
 
     def model(self, *elements, **options):
         """Fails on any warning, since an import should leave no clutter."""

@@ -5,7 +5,6 @@ from numpy.testing import assert_allclose
 from support import SIR, quiet, run
 
 import epic
-from epic.api.sbml import import_sbml
 from epic.runtime.reproduction import r0_value
 
 pytestmark = pytest.mark.filterwarnings("ignore::epic.EpicWarning")
@@ -34,7 +33,7 @@ parameters { n2 = 0 }
 
 def returned(model, folder):
     model.export(folder / "model.xml")
-    return epic.loads(import_sbml(folder / "model.xml"))
+    return epic.loads(epic.import_sbml(folder / "model.xml"))
 
 
 @pytest.fixture
@@ -88,7 +87,7 @@ def test_the_choices_behind_r0_return(tmp_path):
 
 def test_a_share_returns_as_it_was_written(tmp_path):
     quiet(SIR).export(tmp_path / "sir.xml")
-    assert "infection: S -> I = b*S*I/N\n" in import_sbml(tmp_path / "sir.xml")
+    assert "infection: S -> I = b*S*I/N\n" in epic.import_sbml(tmp_path / "sir.xml")
 
 
 def test_units_of_time_are_converted(tmp_path):

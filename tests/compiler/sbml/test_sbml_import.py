@@ -6,7 +6,6 @@ from numpy.testing import assert_allclose
 from support import run
 
 import epic
-from epic.api.sbml import import_sbml
 from epic.compiler.evaluation import evaluate
 from epic.grammar.names import RESERVED
 
@@ -269,7 +268,7 @@ def test_level_2(s, encoding):
         </reaction></listOfReactions></model></sbml>""",
         encoding=encoding,
     )
-    text = import_sbml(s.path)
+    text = epic.import_sbml(s.path)
     model = epic.loads(text)
     assert (model.title, start_of(model)) == ("Fièvre", {"A": 3})
     assert 'source "doi:10.1000/1"' in text
@@ -278,7 +277,18 @@ def test_level_2(s, encoding):
 
 @pytest.mark.parametrize(("number", "r0"), [(955, "2.378"), (949, "1.1267")])
 def test_published_reproduction_numbers(shared, number, r0):
-    model = epic.loads(import_sbml(shared / "sbml" / "biomodels" / f"BIOMD{number:010}.xml"))
+    model = epic.loads(epic.import_sbml(shared / "sbml" / "biomodels" / f"BIOMD{number:010}.xml"))
     with pytest.warns(epic.EpicWarning):
         value = model.compile().r0.value
     assert f"{value:.{len(r0) - 2}f}" == r0
+
+
+def test_a_concentration_jumps_by_one_individual(s):
+    def runs(size):
+        model = s.model(
+            s.place("c", size), s.species("A", 30),
+            s.reaction("death", {"A": 1}, {}, "0.1*c*A"), s.event("c*A < 20", A="25/c"),
+        )  # fmt: skip
+        return model.simulate_stochastic([0, 5, 10], {"A": 32 / size}, runs=20)["A"] * size
+
+    assert_allclose(runs(4), runs(1))

@@ -5,7 +5,6 @@ import pytest
 from support import run
 
 import epic
-from epic.api.sbml import import_sbml
 
 COMP = 'xmlns:comp="http://www.sbml.org/sbml/level3/version1/comp/version1" comp:required="true"'
 CASES = {
@@ -70,7 +69,7 @@ def test_a_fast_reaction(s):
     text = s.write(fast).read_text().replace("version2", "version1").replace('n="2"', 'n="1"')
     s.path.write_text(text)
     with pytest.raises(epic.EpicError, match=r":5:1: .*the fast reaction `r`"):
-        import_sbml(s.path)
+        epic.import_sbml(s.path)
 
 
 def test_an_entity_is_never_resolved(s, tmp_path):
