@@ -31,7 +31,7 @@ _Edit = tuple[int, int, str]
 def rewritten(spec: Spec, folder: Path) -> str:
     """The text for a file in `folder`, from where the files that it names are still found."""
     source, numbers = spec.ir.source, _numbers(spec.ir)
-    edits = []
+    edits: list[_Edit] = []
     for statement in parse(source).statements:
         if variable := _changed(spec, statement):
             assert isinstance(statement, tree.Declaration)

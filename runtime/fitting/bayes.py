@@ -45,7 +45,10 @@ def sample(model: Model, likelihood: Likelihood, chains: int, count: int, seed: 
     # In these coordinates the posterior is near a standard normal, so little is left to adapt.
     heights, axes = np.linalg.eigh(search.curvature(best))
     shape = axes / np.sqrt(np.maximum(heights, 0.25))
-    starts = np.linalg.solve(shape, (_starts(search, modes, shape, chains, rng) - best.z).T).T
+    starts = [
+        (np.linalg.solve(shape, start.z - best.z), start.loss, start.gradient @ shape)
+        for start in map(posterior, _starts(search, modes, shape, chains, rng))
+    ]
     whitened, divergences = run_chains(_potential(likelihood, best.z, shape), starts, count, seed)
     z = best.z + whitened @ shape.T
     draws = unknowns.values(z)

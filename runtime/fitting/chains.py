@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import jax
@@ -16,6 +16,8 @@ from epic.runtime.progress import progress
 
 WARMUP, _CHUNK = 500, 50
 _ACCEPTANCE = 0.9
+Start = tuple[Floats, float, Floats]
+"""A point, with the potential and its gradient there, which spares compiling the solver again."""
 
 
 def require_numpyro() -> None:
@@ -27,13 +29,14 @@ def require_numpyro() -> None:
 
 
 def run_chains(
-    potential: Callable[[Any], Any], starts: Floats, count: int, seed: int
+    potential: Callable[[Any], Any], starts: Sequence[Start], count: int, seed: int
 ) -> tuple[Floats, int]:
     """The draws by chain, and the number of divergences after the warm-up."""
     from numpyro.infer import NUTS
+    from numpyro.infer.util import ParamInfo
 
     kernel = NUTS(potential_fn=potential, dense_mass=True, target_accept_prob=_ACCEPTANCE)
-    begin = jax.jit(lambda key, start: kernel.init(key, WARMUP, start, (), {}))
+    begin = jax.jit(lambda key, start: kernel.init(key, WARMUP, ParamInfo(*start), (), {}))
 
     def step(state: Any, _: None) -> Any:
         state = kernel.sample(state, (), {})
@@ -46,7 +49,7 @@ def run_chains(
     parts = []
     with progress("sampling", len(starts) * stretches) as advance:
         for key, start in zip(keys, starts, strict=True):
-            state = jax.tree.map(np.asarray, begin(key, start))
+            state = jax.tree.map(np.asarray, begin(key, jax.tree.map(np.asarray, start)))
             for _ in range(stretches):
                 state, part = jax.tree.map(np.asarray, stretch(state))
                 parts.append(part)

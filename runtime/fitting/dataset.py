@@ -49,7 +49,7 @@ def read_dataset(model: Model, data: object, time: str | None) -> Dataset:
         hint = f"the initial values hold at the start; to move it, write {_earlier(model, times)}"
         raise source.error_at(row, columns[which], fault, hint, "E151")
     times, values = times[times >= start], values[:, times >= start]
-    warnings = []
+    warnings: list[Diagnostic] = []
     for observation, series in zip(model.observations, values, strict=True):
         if counts_incidence(observation):
             warnings += _about_incidence(model, observation, times, series)

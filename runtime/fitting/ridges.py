@@ -108,9 +108,8 @@ def _steady(
         movement = float(np.ptp(columns @ weights))
         share = movement if is_product else _travel((columns @ weights)[:, None])[0]
         leftover = movement / (np.abs(weights) * spans).min()
-        is_near = movement <= 3 * np.ptp(columns @ exact) or np.allclose(
-            abs(weights), abs(exact), 1e-3
-        )
+        is_round = digits == 1 and np.allclose(abs(weights), abs(exact), 1e-3)
+        is_near = movement <= 3 * np.ptp(columns @ exact) or share < 1e-3 or is_round
         if is_near and share < _STEADY and leftover < _CANCELLED:
             write = _product if is_product else _sum
             terms = sorted(zip(weights, (names[k] for k in subset), strict=True), key=_is_negative)

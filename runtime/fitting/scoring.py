@@ -3,21 +3,22 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from dataclasses import dataclass, field
 from functools import lru_cache
 from typing import Any
 
 import jax
 import jax.numpy as jnp
 
-from epic.compiler import values as model_values
 from epic.compiler.evaluation import evaluator
 from epic.compiler.ir import build
-from epic.compiler.ir.model import Model
+from epic.compiler.ir.model import Bound, Distribution, Model, Variable
 from epic.compiler.ir.nodes import Expr
+from epic.compiler.values import ROUNDING
 from epic.runtime import outputs
 from epic.runtime.fitting.families import FAMILIES, LEAST
 from epic.runtime.outcome import Report, Status
-from epic.runtime.program import program_of
+from epic.runtime.program import Program, program_of
 from epic.runtime.simulation import with_tallies
 
 
@@ -31,14 +32,33 @@ def argument_expressions(model: Model) -> tuple[Expr, ...]:
     return tuple(a for o in model.observations for a in (*o.distribution.arguments, build.ONE)[:2])
 
 
-@lru_cache(maxsize=16)
+@dataclass(frozen=True)
+class _Structure:
+    """What a scorer depends on. Models that differ only in their values share one."""
+
+    program: Program
+    laws: tuple[Distribution, ...]
+    derived: tuple[Variable, ...]
+    ranges: tuple[tuple[Bound, Bound], ...]
+    model: Model = field(compare=False)
+
+
 def scorer(model: Model) -> Callable[..., Any]:
     """Gives a vector, the arguments of each distribution, and the log-density of each value.
 
     The vector holds whether the run failed, its steps, the log-likelihood, its gradient and the
     information. The data are arguments, so others of the same size need no new compilation.
     """
-    program, exprs, in_range = program_of(model), argument_expressions(model), _range_check(model)
+    laws = tuple(observation.distribution for observation in model.observations)
+    derived = tuple(d.variable for d in model.definitions if d.variable)
+    ranges = tuple((v.low, v.high) for v in model.variables.values())
+    return _compiled(_Structure(program_of(model), laws, derived, ranges, model))
+
+
+@lru_cache(maxsize=16)
+def _compiled(structure: _Structure) -> Callable[..., Any]:
+    model, program = structure.model, structure.program
+    exprs = argument_expressions(model)
 
     def score(
         inputs: Any, wrt: Any, rows: Any, jacobian: Any, report: Any, times: Any, seen: Any
@@ -59,7 +79,7 @@ def scorer(model: Model) -> Callable[..., Any]:
         ]
         terms, gradients, informations = map(jnp.stack, zip(*parts, strict=True))
         gradient, information = gradients.sum(0), informations.sum(0)
-        is_allowed = in_range(program.inputs.split(inputs))
+        is_allowed = _in_range(structure, inputs)
         outcome = Report(*report[: len(Report._fields)])
         is_done = outcome.status == Status.DONE
         total = jnp.where(is_allowed & is_done, terms.sum(), -jnp.inf)
@@ -87,18 +107,13 @@ def _column(name: str, seen: Any, at: Any, tangents: Any) -> tuple[Any, Any, Any
     return jnp.where(is_used, terms, 0.0), gradient, roots.T @ roots
 
 
-def _range_check(model: Model) -> Callable[[Any], Any]:
+def _in_range(structure: _Structure, inputs: Any) -> Any:
     """Whether the initial values and the derived parameters lie in their ranges."""
-    derived = [(d.variable, d.variable.value) for d in model.definitions if d.variable]
-    initial = model_values.initial_expressions(model)
-    derived += [(state, initial[state.name]) for state in model.states]
-    checked = [(variable, expr) for variable, expr in derived if expr and expr.uses]
-    compute = evaluator([expr for _, expr in checked], array_module=jnp)
-
-    def in_range(numbers: Any) -> Any:
-        slack, inside = model_values.ROUNDING, jnp.asarray(True)
-        for (v, _), x in zip(checked, compute(numbers), strict=True):
-            inside &= ~jnp.any((x < float(v.low) - slack) | (x > float(v.high) + slack))
-        return inside
-
-    return in_range
+    program, derived = structure.program, structure.derived
+    state, parameters = program.begin(inputs)
+    compute = evaluator([v.value for v in derived if v.value], array_module=jnp)
+    numbers = program.state.split(state)
+    checked = [(v, numbers[v.name]) for v in structure.model.compartments]
+    checked += zip(derived, compute(parameters), strict=True)
+    outside = [(x < float(v.low) - ROUNDING) | (x > float(v.high) + ROUNDING) for v, x in checked]
+    return ~jnp.concatenate([jnp.ravel(flags) for flags in outside]).any()

@@ -18,6 +18,8 @@ SAME = 1e-3
 _FEWEST_STARTS, _MOST_STARTS, _AGREEING = 8, 24, 3
 _CANDIDATES_EACH, _MOST_CANDIDATES = 48, 300
 _LONGEST_STEP = 4.0
+# A likelihood that still rises this far from the start, in z, has no maximum.
+_RUN_OFF = 25.0
 # With less information than this on its z, a parameter has sunk into an end of its range.
 _SUNK = 1e-2
 
@@ -71,7 +73,12 @@ class Search:
                 lambda x: self.surface(x).loss, point.z, method="Nelder-Mead", options=options
             )
         point = self.descend(found.x, gain=1e-11)
-        return point, bool(found.success and found.fun - point.loss < SAME)
+        has_run_off = (abs(point.z - self.unknowns.start()) > _RUN_OFF) & (
+            abs(point.gradient) > SAME
+        )
+        return point, bool(
+            found.success and found.fun - point.loss < SAME and not has_run_off.any()
+        )
 
     def curvature(self, point: Point) -> Floats:
         """The information, and the bend of the map onto the range where that slows a step down."""

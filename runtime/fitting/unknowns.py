@@ -128,7 +128,7 @@ def unknowns_of(model: Model, named: Sequence[Ref] | None) -> Unknowns:
         inputs.defaults[places],
         np.array([float(v.low) for v in variables]),
         np.array([float(v.high) for v in variables]),
-        tuple(v.prior and Prior.of(v.prior) for v in variables),
+        tuple(Prior.of(v.prior) if v.prior else None for v in variables),
     )
 
 

@@ -130,7 +130,7 @@ def test_priors_match_scipy(prior, law):
     [
         (lambda a: 6 / a, "a*b"),
         (lambda a: a + 0.3, "b - a"),
-        (lambda a: 7 * a + 2, "0.1428571*b - a"),
+        (lambda a: 7 * a + 2, "0.142857*b - a"),
         (lambda a: 3 * np.sqrt(a), "a/b^2"),
     ],
 )
