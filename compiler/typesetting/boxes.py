@@ -119,23 +119,20 @@ def _atom_width(atom: Atom) -> float:
     fixed = {"operator": 1.25, "relation": 1.35, "large": 1.6, "space": 0.25}
     if atom.role in fixed:
         return fixed[atom.role]
-    return sum(_letter_width(letter, atom.role) for letter in atom.text)
+    # Letters in a word stand closer than single symbols do.
+    return sum(
+        _letter_width(letter, "word" if atom.text[1:] else atom.role) for letter in atom.text
+    )
 
 
 def _letter_width(letter: str, role: Role) -> float:
     if letter in ".,il[]() ":
         return 0.34
-    if letter in "MWmw−…" or ord(letter) > 0x2E7F:
+    if letter in "MW−…∞→" or ord(letter) > 0x2E7F:
         return 1.0
-    return (
-        0.9
-        if role == "matrix"
-        else 0.8
-        if letter.isupper()
-        else 0.58
-        if role == "variable"
-        else 0.52
-    )
+    if letter.isupper() or letter in "mw":
+        return 0.85
+    return 0.58 if role == "variable" else 0.52
 
 
 def letters(box: Box) -> str:

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import re
+
 from epic.compiler.typesetting.boxes import (
     COMMA,
     Atom,
@@ -19,7 +21,7 @@ from epic.compiler.typesetting.boxes import (
 
 _ONE_HALF = Atom("1/2", "number")
 # What may cling to a piece after it is cut: a sign before it and brackets around it.
-_CLINGING = 2.5
+_CLINGING = 1.9
 
 
 def pieces(box: Box, room: float) -> list[Box]:
@@ -71,8 +73,9 @@ def _cut(box: Box, room: float) -> list[Box]:
             return _cut(joined(each, Row((Atom(";", "mark"), Atom(" ", "space")))), room)
     if box.role == "number":
         return [box]
-    step = max(int(1.6 * room), 8)
-    return [Atom(box.text[k : k + step], box.role) for k in range(0, len(box.text), step)]
+    most = max(int(1.6 * room), 8)
+    parts = re.findall(rf"(?s).{{1,{most}}}(?:[_ ]|$)|.{{1,{most}}}", box.text)
+    return [Atom(part, box.role) for part in parts]
 
 
 def _grouped(box: Box) -> Box:

@@ -24,11 +24,12 @@ _TEXT = (
     | {"\\": r"\textbackslash{}", "^": r"\textasciicircum{}", "~": r"\textasciitilde{}"}
     | {"<": r"\textless{}", ">": r"\textgreater{}", "|": r"\textbar{}", '"': r"\textquotedbl{}"}
     | {"`": r"\textasciigrave{}", "–": r"\textendash{}", "—": r"\textemdash{}", "…": r"\dots{}"}
-    | {"‘": "{`}", "’": "{'}", "“": "{``}", "”": "{''}", "°": r"\textdegree{}", "§": r"\S{}"}
+    | {"°": r"\textdegree{}", "§": r"\S{}"}
     | {"ß": r"\ss{}", "æ": r"\ae{}", "Æ": r"\AE{}", "œ": r"\oe{}", "Œ": r"\OE{}", "ø": r"\o{}"}
     | {"Ø": r"\O{}", "ł": r"\l{}", "Ł": r"\L{}", "đ": r"\dj{}", "Đ": r"\DJ{}", "ı": r"\i{}"}
-    | {"ð": r"\dh{}", "þ": r"\th{}", "£": r"\pounds{}", "€": r"\texteuro{}", "‰": r"\textperthousand{}"}
-    | {"⁄": "/"}
+    | {"ð": r"\dh{}", "þ": r"\th{}", "£": r"\pounds{}", "€": r"\texteuro{}", "⁄": "/"}
+    | {"‘": "{`}", "’": "{'}", "“": r"\textquotedblleft{}", "”": r"\textquotedblright{}"}
+    | {"‰": r"\textperthousand{}", "«": r"\guillemotleft{}", "»": r"\guillemotright{}"}
 )  # fmt: skip
 _ACCENTS = dict(
     zip(
@@ -37,7 +38,8 @@ _ACCENTS = dict(
         strict=True,
     )
 )
-_LONGEST_WORD = 14
+_LONGEST_WORD = 20
+_CHUNK = 8
 UNSET = re.compile(r"\\textlangle\{\}U\+([0-9A-F]+)")
 """Finds the characters for which `latex_text` could only write the code point."""
 
@@ -53,8 +55,8 @@ def latex_text(text: str) -> str:
 
 def _word(word: str) -> str:
     letters = [_letter(letter) for letter in word]
-    chunks = (letters[k : k + _LONGEST_WORD] for k in range(0, len(letters), _LONGEST_WORD))
-    between = r"\allowbreak{}" * (len(word) > _LONGEST_WORD + 4)
+    chunks = (letters[k : k + _CHUNK] for k in range(0, len(letters), _CHUNK))
+    between = r"\allowbreak{}" * (len(word) > _LONGEST_WORD)
     return re.sub(r"([-,'])(?=\1)", r"\1{}", between.join(map("".join, chunks)))
 
 

@@ -89,7 +89,7 @@ class _Setter:
             case Series():
                 return Row((word(expr.label), Fenced(self.box(expr.time)))), POWER
             case Quantity():
-                return self._quantity(expr), POWER
+                return self._quantity(expr), POWER if expr.args or expr.at else ATOM
         assert isinstance(expr, Apply)
         return self._operator(expr)
 

@@ -15,6 +15,7 @@ from epic.compiler.typesetting.boxes import (
     Row,
     Scripted,
     is_tall,
+    parts,
 )
 from epic.compiler.typesetting.characters import MATH, latex_text
 
@@ -45,8 +46,15 @@ def latex(box: Box) -> str:
             return base + "".join(
                 f"{mark}{{{latex(script)}}}" for mark, script in scripts if script
             )
-    body = r" \\[1ex] ".join(" & ".join(map(latex, cells)) for cells in box.rows)
+    is_spaced = any(map(is_tall, parts(box)))
+    body = (r" \\[2ex] " if is_spaced else r" \\ {}").join(
+        " & ".join(map(_cell, cells)) for cells in box.rows
+    )
     return rf"\begin{{array}}{{{'c' * len(box.rows[0])}}} {body} \end{{array}}"
+
+
+def _cell(box: Box) -> str:
+    return r"\displaystyle " * is_tall(box) + latex(box)
 
 
 def _atom(atom: Atom) -> str:
@@ -66,9 +74,9 @@ def _atom(atom: Atom) -> str:
     return rf"\mathit{{{letters}}}" if text[1:] else letters
 
 
-def _joined(parts: Iterable[str]) -> str:
+def _joined(texts: Iterable[str]) -> str:
     done = [""]
-    for part in parts:
+    for part in texts:
         done.append(
             " " * bool(part[:1].isalnum() and _ENDS_IN_COMMAND.search(done[-1][-20:])) + part
         )

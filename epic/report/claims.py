@@ -10,6 +10,7 @@ from epic.compiler.typesetting.boxes import ABOUT, Atom, Row
 from epic.compiler.typesetting.symbols import symbol
 from epic.report import formulas
 from epic.report.document import Block, NewLine, Styled, Table, Text
+from epic.report.formulas import Known
 from epic.report.words import Words
 from epic.results.verdicts import Verdict, Verdicts
 
@@ -20,7 +21,7 @@ def summary(words: Words, checked: Verdicts) -> Text:
     return words.say("Claims checked: {count} ({tally}).", count=len(checked.claims), tally=tally)
 
 
-def verdicts(words: Words, checked: Verdicts, known: set[str]) -> Iterator[Block]:
+def verdicts(words: Words, checked: Verdicts, known: Known) -> Iterator[Block]:
     if not checked.claims:
         yield words.paragraph("The spec makes no claims.")
         return
@@ -67,7 +68,7 @@ def _described(words: Words, claim: Verdict) -> Text:
 
 
 def _statement(words: Words, claim: Claim) -> Text:
-    """Nothing, where the claim has been simplified to a constant and no longer says what it said."""
+    """Nothing, where the claim was simplified to a constant and no longer says what it said."""
     if not claim.statement.uses:
         return ()
     box = words.math(claim.statement)

@@ -26,6 +26,7 @@ class NewLine:
 
 Inline = str | Box | Styled | NewLine
 Text = tuple[Inline, ...]
+Rows = tuple[tuple[Box, Box], ...]
 
 
 @dataclass(frozen=True)
@@ -42,7 +43,9 @@ class Heading:
 class Equations:
     """Each row is a left side, and the rest from its relation on. The relations are aligned."""
 
-    rows: tuple[tuple[Box, Box], ...]
+    rows: Rows
+    narrow: Rows = ()
+    """The same in another form, if `rows` cannot be broken well on a phone."""
 
 
 @dataclass(frozen=True)

@@ -13,10 +13,12 @@ from epic.compiler.typesetting.symbols import EQUILIBRIA, number, symbol, word
 from epic.grammar.names import canonical
 from epic.report import formulas
 from epic.report.document import Block, Equations, Heading, Paragraph, Text
+from epic.report.formulas import Known
 from epic.report.words import Words
 from epic.results.analysis import Analysis
 from epic.results.base import Formula
 from epic.results.equilibria import Equilibrium, Solution
+from epic.runtime.reproduction import reproduction
 
 _J = Atom("J", "matrix")
 _MOST_FOR_JACOBIAN = 8
@@ -24,13 +26,13 @@ _MOST_EIGENVALUES = 24
 
 
 def summary(words: Words, analysis: Analysis) -> list[Text]:
-    if not analysis._spec.ir.is_autonomous:
+    if not analysis._spec.ir.is_autonomous or analysis._found.reason:
         return []
     judged = [_judged(words, e) for e in analysis.equilibria if e.eigenvalues]
     return [words.say("Equilibria found: {states}.", states=judged)] * bool(judged)
 
 
-def equilibria(words: Words, analysis: Analysis, known: set[str]) -> Iterator[Block]:
+def equilibria(words: Words, analysis: Analysis, known: Known) -> Iterator[Block]:
     survey, model = analysis._survey, analysis._spec.ir
     if analysis._notes:
         yield Paragraph(words.sentences(analysis._notes))
@@ -53,11 +55,15 @@ def _judged(words: Words, point: Equilibrium) -> Text:
     return (f"{words.word(point.kind)} ({words.word(verdict)})",)
 
 
-def _equilibrium(
-    words: Words, model: Model, point: Equilibrium, known: set[str]
-) -> Iterator[Block]:
+def _equilibrium(words: Words, model: Model, point: Equilibrium, known: Known) -> Iterator[Block]:
     is_free = point.kind == "disease-free"
-    yield Heading(words.say("Disease-free state") if is_free else words.say("Endemic state"))
+    headings = {
+        "disease-free": words.say("Disease-free state"),
+        "endemic": words.say("Endemic state"),
+    }
+    # Without an infection, no state is endemic or free of disease.
+    has_disease = reproduction(model).infection is not None
+    yield Heading(headings[point.kind] if has_disease else words.say("Equilibrium"))
     yield from _state(words, point.state, "dfe" if is_free else "endemic", known)
     if point._formulas:
         yield from _linearised(words, model, point._names, point._formulas, known)
@@ -81,7 +87,7 @@ def _equilibrium(
     yield Paragraph(words.sentences([*told, verdicts[point.stable]]))
 
 
-def _solution(words: Words, model: Model, solution: Solution, known: set[str]) -> Iterator[Block]:
+def _solution(words: Words, model: Model, solution: Solution, known: Known) -> Iterator[Block]:
     family = solution.family
     if family.polynomials:
         yield Heading(words.say("Endemic solutions, one for each root"))
@@ -103,13 +109,13 @@ def _solution(words: Words, model: Model, solution: Solution, known: set[str]) -
         yield from _linearised(words, model, solution.names, solution.formulas, known)
 
 
-def _state(words: Words, state: Mapping[str, Formula], at: str, known: set[str]) -> Iterator[Block]:
+def _state(words: Words, state: Mapping[str, Formula], at: str, known: Known) -> Iterator[Block]:
     yield from formulas.state(words, state, EQUILIBRIA[at])
     yield from formulas.definitions(words, (x._expr for x in state.values()), known)
 
 
 def _linearised(
-    words: Words, model: Model, names: Sequence[str], linear: Linearised, known: set[str]
+    words: Words, model: Model, names: Sequence[str], linear: Linearised, known: Known
 ) -> Iterator[Block]:
     entries = [x for entries in linear.jacobian for x in entries]
     used = [x for f in linear.factors for x in (*f.coefficients, *f.hurwitz.values())]
@@ -163,7 +169,7 @@ def _polynomial(
     return words.math(build.add(*terms)), rows
 
 
-def _free_letters(model: Model, wanted: str, known: set[str]) -> Iterator[str]:
+def _free_letters(model: Model, wanted: str, known: Known) -> Iterator[str]:
     """Stems which, with a number below them, name nothing else."""
     names = [
         *model.variables,

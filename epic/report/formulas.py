@@ -11,6 +11,7 @@ from epic.compiler.symbolic.phrases import Phrase
 from epic.compiler.typesetting.boxes import (
     ABOUT,
     EQUALS,
+    GAP,
     Atom,
     Box,
     Fenced,
@@ -20,13 +21,17 @@ from epic.compiler.typesetting.boxes import (
     joined,
     width,
 )
-from epic.compiler.typesetting.symbols import number, raised, symbol
-from epic.report.document import Block, Equations
+from epic.compiler.typesetting.symbols import number, raised, symbol, word
+from epic.report.document import Block, Equations, Rows
 from epic.report.words import Words
 from epic.results.base import Formula
 
+Known = dict[str, Expr | None]
+"""What each name that has been explained stands for; None if that cannot change."""
+
 MOST_LISTED = 40
-_WIDEST_MATRIX = 30.0
+# In ems: on a page, and on a phone.
+_MATRIX_ROOMS = (29.0, 12.0)
 # In nodes of the expression. A longer formula would fill pages that nobody reads.
 _LONGEST = 1500
 
@@ -67,19 +72,23 @@ def left_out(words: Words, count: int) -> Iterator[Block]:
         yield words.paragraph("A further {count} are left out for their number.", count=count)
 
 
-def definitions(words: Words, exprs: Iterable[Expr | None], known: set[str]) -> Iterator[Block]:
-    """The names that formulas use and that are not yet `known`, which they then are."""
-    nodes = rewrite.walk(*filter(None, exprs))
-    named = {n.name: n for n in nodes if isinstance(n, Named) and n.name not in known}
-    known.update(named)
+def definitions(words: Words, exprs: Iterable[Expr | None], known: Known) -> Iterator[Block]:
+    """The names that formulas use, unless they were last explained with the same meaning."""
+    new = []
+    for node in rewrite.walk(*filter(None, exprs)):
+        if isinstance(node, Named):
+            name, meaning = (node.name, None) if node.free else (printing.text(node), node.body)
+            if name not in known or known[name] not in (None, meaning):
+                known[name] = meaning
+                new.append(node)
     rows = []
-    for node in sorted(named.values(), key=lambda node: node.name)[:MOST_LISTED]:
+    for node in sorted(new, key=lambda node: node.name.partition("[")[0])[:MOST_LISTED]:
         letters = printing.index_letters(node.free, node)
         rows.append(equals(words.math(node, letters), words.math(node.body, letters)))
     if rows:
         yield words.paragraph("where")
         yield Equations(tuple(rows))
-        yield from left_out(words, len(named) - len(rows))
+        yield from left_out(words, len(new) - len(rows))
 
 
 def within(phrases: Iterable[Phrase]) -> list[Expr]:
@@ -91,21 +100,38 @@ def within(phrases: Iterable[Phrase]) -> list[Expr]:
 def matrix(
     words: Words, name: Box, rows: Sequence[Sequence[Expr]], labels: Sequence[str]
 ) -> Iterator[Block]:
-    """As an array, or entry by entry where that would be too wide."""
-    cells = tuple(tuple(_entry(words, x) for x in row) for row in rows)
-    if len(cells) == 1 or width(Grid(cells)) <= _WIDEST_MATRIX:
-        yield Equations((equals(name, Fenced(Grid(cells))),))
-        return
+    cells = {
+        (a, b): _entry(words, x)
+        for a, row in zip(labels, rows, strict=True)
+        for b, x in zip(labels, row, strict=True)
+    }
+    wide, narrow = (_fitted(words, name, cells, labels, room) for room in _MATRIX_ROOMS)
+    yield Equations(wide, narrow if narrow != wide else ())
+
+
+def _fitted(
+    words: Words, name: Box, cells: dict[tuple[str, str], Box], labels: Sequence[str], room: float
+) -> Rows:
+    """The widest entries are taken out and listed until the array fits; failing that, all are."""
+    if len(cells) == 1:
+        return (equals(name, *cells.values()),)
     stem = name if isinstance(name, Atom) else Fenced(name)
-    entries = [
-        equals(Scripted(stem, joined([symbol(a), symbol(b)])), cell)
-        for a, row in zip(labels, cells, strict=True)
-        for b, cell in zip(labels, row, strict=True)
-        if cell != number(0)
-    ]
-    yield words.paragraph("The entries of {matrix} that are not zero are", matrix=name)
-    yield Equations(tuple(entries[:MOST_LISTED]) or (equals(name, number(0)),))
-    yield from left_out(words, len(entries) - MOST_LISTED)
+    names = {at: Scripted(stem, joined(list(map(symbol, at)))) for at in cells}
+    filled = [at for at, cell in cells.items() if cell != number(0)]
+    long = [at for at in filled if width(cells[at]) > width(names[at])]
+    long.sort(key=lambda at: -width(cells[at]))
+    for count in range(min(len(long), len(labels) + 2) + 1) if len(labels) <= room else ():
+        shown = cells | {at: names[at] for at in long[:count]}
+        grid = Grid(tuple(tuple(shown[a, b] for b in labels) for a in labels))
+        if width(grid) <= room:
+            apart = (equals(names[at], cells[at]) for at in filled if at in long[:count])
+            return equals(name, Fenced(grid)), *apart
+    listed = [equals(names[at], cells[at]) for at in filled[:MOST_LISTED]]
+    rest: Box = Row((EQUALS, number(0), GAP, word(words.word("elsewhere"))))
+    if len(filled) > MOST_LISTED:
+        rest = Row((GAP, Atom("…", "mark"), GAP, word(words.word("the rest is left out"))))
+    others = Scripted(stem, joined([symbol("i"), symbol("j")]))
+    return *listed, *[(others, rest)] * (len(listed) < len(cells))
 
 
 def _entry(words: Words, expr: Expr) -> Box:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import base64
+import re
 from collections.abc import Sequence
 from functools import cache
 from itertools import count
@@ -16,7 +17,7 @@ from epic.compiler.typesetting.breaking import pieces
 from epic.compiler.typesetting.characters import printable
 from epic.compiler.typesetting.mathml import mathml
 from epic.plots.style import rendered
-from epic.report.document import Block, Document, Equations, NewLine, Picture, Styled, Text, plain
+from epic.report.document import Block, Document, NewLine, Picture, Rows, Styled, Text, plain
 from epic.report.words import Words
 
 # The ems that a formula may take without a break: on a page or wide screen, and on a phone.
@@ -61,6 +62,9 @@ def _environment() -> jinja2.Environment:
         cell=lambda text: _text(text, _CELL),
         plain=lambda text: printable(plain(text)),
         printable=printable,
+        has_long_word=lambda text: any(
+            isinstance(item, str) and re.search(r"\S{17}", item) for item in text
+        ),
         kind=lambda block: type(block).__name__,
         sides=_sides,
         source=_source,
@@ -92,11 +96,11 @@ def _formula(box: Box, rooms: tuple[float, float]) -> Markup:
     return Markup(f'<span class="wide">{wide}</span><span class="narrow">{narrow}</span>')
 
 
-def _sides(equations: Equations) -> list[tuple[Markup, Markup]]:
+def _sides(rows: Rows) -> list[tuple[Markup, Markup]]:
     """A long left side would squeeze all the right ones, so then nothing is aligned."""
-    if any(width(left) > _WIDEST_LEFT for left, _ in equations.rows):
-        return [(Markup(), _formula(Row(sides), _DISPLAY)) for sides in equations.rows]
-    return [(_formula(a, _DISPLAY), _formula(b, _DISPLAY)) for a, b in equations.rows]
+    if any(width(left) > _WIDEST_LEFT for left, _ in rows):
+        return [(Markup(), _formula(Row(sides), _DISPLAY)) for sides in rows]
+    return [(_formula(a, _DISPLAY), _formula(b, _DISPLAY)) for a, b in rows]
 
 
 def _source(picture: Picture) -> str:

@@ -18,6 +18,7 @@ from epic.compiler.typesetting.boxes import EQUALS, Atom, Box, Fenced, Grid, Quo
 from epic.compiler.typesetting.symbols import number, symbol, word
 from epic.report import formulas
 from epic.report.document import Block, Equations, NewLine, Picture, Table, Text
+from epic.report.formulas import Known
 from epic.report.words import Words
 from epic.results.diagram import Diagram
 from epic.spec import Spec
@@ -66,17 +67,9 @@ def declarations(words: Words, model: Model) -> Iterator[Block]:
         )
 
 
-def equations(words: Words, model: Model, known: set[str]) -> Iterator[Block]:
-    shown, rows = Display(model).shown, []
-    for k, (left, _, rate) in enumerate(shown):
-        ref = None if len(shown) == model.size else model.compartments[k].ref
-        letters = printing.index_letters(ref.indices if ref else (), rate)
-        name = words.math(ref, letters) if ref else symbol(left.removesuffix("'"))
-        slope = Quotient(Row((word("d"), name)), Row((word("d"), symbol("t"))))
-        rows.append(formulas.equals(slope, words.math(rate, letters)))
-    yield words.paragraph("The model is the system")
-    yield Equations(tuple(rows))
-    yield from formulas.definitions(words, (rate for *_, rate in shown), known)
+def equations(words: Words, model: Model, known: Known) -> Iterator[Block]:
+    shown = Display(model).shown
+    yield from _system(words, model, shown, known) if shown else _flows(words, model, known)
     if model.time_unit:
         yield words.paragraph("The unit of time is the {unit}.", unit=words.word(model.time_unit))
     if model.events:
@@ -86,6 +79,31 @@ def equations(words: Words, model: Model, known: set[str]) -> Iterator[Block]:
             [[(e.name or "",), _trigger(words, e), _actions(words, e)] for e in model.events],
         )
         yield from _event_definitions(words, model, known)
+
+
+def _flows(words: Words, model: Model, known: Known) -> Iterator[Block]:
+    yield words.paragraph(
+        "Each compartment changes by the flows that enter it, less those that leave it. "
+        "A flow with an end outside its axis is left out."
+    )
+    rows = [[(each.name or "",), flow(words, each)] for each in model.flows]
+    yield table(words.say("Flows."), [words.say("Name"), words.say("Route and flux")], rows)
+    yield from formulas.definitions(words, (each.flux for each in model.flows), known)
+
+
+def _system(
+    words: Words, model: Model, shown: list[tuple[str, str, Expr]], known: Known
+) -> Iterator[Block]:
+    rows = []
+    for k, (left, _, rate) in enumerate(shown):
+        ref = None if left.removesuffix("'") in model.state_names else model.compartments[k].ref
+        letters = printing.index_letters(ref.indices if ref else (), rate)
+        name = words.math(ref, letters) if ref else symbol(left.removesuffix("'"))
+        slope = Quotient(Row((word("d"), name)), Row((word("d"), symbol("t"))))
+        rows.append(formulas.equals(slope, words.math(rate, letters)))
+    yield words.paragraph("The model is the system")
+    yield Equations(tuple(rows))
+    yield from formulas.definitions(words, (rate for *_, rate in shown), known)
 
 
 def table(caption: Text, header: Sequence[Text], rows: Sequence[Sequence[Text]]) -> Table:
@@ -176,7 +194,7 @@ def _actions(words: Words, event: Event) -> Text:
     return tuple(item for line in lines for item in (NewLine(), *line))[1:]
 
 
-def _event_definitions(words: Words, model: Model, known: set[str]) -> Iterator[Block]:
+def _event_definitions(words: Words, model: Model, known: Known) -> Iterator[Block]:
     used: list[Expr] = []
     for event in model.events:
         used += [*event.trigger_expressions, *(move.flux for move in event.moves)]

@@ -10,6 +10,7 @@ from epic.compiler.typesetting.latex import latex
 from epic.grammar.diagnostics import EpicError
 from epic.report import claims, equilibria, formulas, html, model, theorems, threshold
 from epic.report.document import Block, Equations, Heading, Listing, Picture, Table
+from epic.report.formulas import Known
 from epic.report.words import Words
 from epic.results.analysis import Analysis
 from epic.results.base import Formula, Plottable, Result, Tabular
@@ -24,7 +25,7 @@ _TABLE_WIDTH = 110
 
 def model_html(spec: Spec) -> str:
     """The diagram, the equations and R0."""
-    words, known = Words("en", spec.ir), set[str]()
+    words, known = Words("en", spec.ir), Known()
     blocks: list[Block] = [Heading((spec.title,))]
     with suppress(EpicError):
         blocks += model.diagram(words, spec)
@@ -55,7 +56,7 @@ def formula_latex(formula: Formula) -> str | None:
 
 def _blocks(result: Result) -> Iterator[Block]:
     is_algebra = isinstance(result, Compilation | Analysis)
-    words, known = Words("en", vars(result)["_spec"].ir if is_algebra else None), set[str]()
+    words, known = Words("en", vars(result)["_spec"].ir if is_algebra else None), Known()
     if isinstance(result, Compilation):
         yield Heading((result._spec.title,))
         yield from model.equations(words, result._model, known)

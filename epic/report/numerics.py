@@ -8,8 +8,8 @@ from contextlib import suppress
 import numpy as np
 from matplotlib.figure import Figure
 
-from epic.compiler.typesetting.boxes import Atom, Fenced, Quotient, Row
-from epic.compiler.typesetting.symbols import number, symbol, word
+from epic.compiler.typesetting.boxes import THIN, Atom, Fenced, Quotient, Row
+from epic.compiler.typesetting.symbols import number, symbol
 from epic.grammar.diagnostics import EpicError
 from epic.report import formulas
 from epic.report.document import Block, Picture, Styled, Text
@@ -45,10 +45,11 @@ def sensitivity(words: Words, spec: Spec, result: Sensitivity) -> Iterator[Block
         return
     yield words.paragraph(
         "The elasticity of R0 to a parameter {p} is {formula}: the percentage by which R0 changes "
-        "when {p} rises by one per cent, to first order. The derivatives are exact, not differences.",
+        "when {p} rises by one per cent, to first order. "
+        "The derivatives are exact, not differences.",
         p=_P,
         formula=Row(
-            (Quotient(_P, words.r0), Quotient(Row((_PARTIAL, words.r0)), Row((_PARTIAL, _P))))
+            (Quotient(_P, words.r0), THIN, Quotient(Row((_PARTIAL, words.r0)), Row((_PARTIAL, _P))))
         ),
     )
     yield table(

@@ -22,6 +22,7 @@ from epic.report import (
 )
 from epic.report.bifurcation import Ranges
 from epic.report.document import Block, Document, Paragraph, Section, Styled, Text
+from epic.report.formulas import Known
 from epic.report.words import Words
 from epic.results.analysis import Analysis
 from epic.results.bifurcation import Bifurcation
@@ -38,7 +39,7 @@ _WARNING = re.compile(r"warning\[W\d+\]: (.*)")
 class Study:
     def __init__(self, spec: Spec, words: Words, vary: Ranges | None, seconds: float) -> None:
         self._spec, self._words, self._vary, self._seconds = spec, words, vary, seconds
-        self._named: set[str] = set()
+        self._named: Known = {}
         self._noted: set[str] = set()
         self._findings: list[Text] = []
 
@@ -69,7 +70,7 @@ class Study:
         return Document(self._words.language, spec.title, tuple(byline), summary, tuple(sections))
 
     def _attempt(self, part: _Part) -> list[Block]:
-        """What cannot be computed is replaced by the reason, and warnings follow what they concern."""
+        """What cannot be computed is replaced by the reason. Warnings follow their subject."""
         blocks: list[Block] = []
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always", EpicWarning)
@@ -116,11 +117,11 @@ class Study:
         return [why] * bool(lacking)
 
     def _diagram(self) -> Iterator[Block]:
-        ir = self._spec.ir
-        self._findings.append(self._words.say(
-            "A model of {compartments} compartments and {parameters} parameters.",
-            compartments=sum(s.size for s in ir.compartments), parameters=len(ir.parameters),
-        ))  # fmt: skip
+        names = [state.ref for state in self._spec.ir.compartments]
+        if 1 < len(names) <= formulas.MOST_LISTED:
+            self._findings.append(
+                self._words.say("The model has the compartments {names}.", names=names)
+            )
         return model.diagram(self._words, self._spec)
 
     def _declarations(self) -> Iterator[Block]:

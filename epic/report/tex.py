@@ -172,7 +172,8 @@ def _picture(picture: Picture, file: str) -> str:
 
 
 def _theorem(theorem: Theorem, files: Mapping[str, str]) -> str:
-    written = rf"\medskip\noindent\textbf{{{_text(theorem.heading)}}} \textit{{{_text(theorem.statement)}}}"
+    heading, statement = _text(theorem.heading), _text(theorem.statement)
+    written = rf"\medskip\noindent\textbf{{{heading}}} \textit{{{statement}}}"
     if theorem.argument:
         argument = (
             _blocks(theorem.argument, files) + r"\hspace*{\fill}\(\square\)" * theorem.is_proved

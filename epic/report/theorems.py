@@ -8,6 +8,7 @@ from collections.abc import Iterator
 from epic.compiler.typesetting.symbols import STAR, raised, symbol
 from epic.report import formulas
 from epic.report.document import Block, Equations, Paragraph, Text, Theorem
+from epic.report.formulas import Known
 from epic.report.words import Words
 from epic.results.analysis import Analysis
 
@@ -18,7 +19,7 @@ def summary(words: Words, analysis: Analysis) -> Text:
     return words.say("Statements examined for all parameter values ({tally}).", tally=tally)
 
 
-def theorems(words: Words, analysis: Analysis, known: set[str]) -> Iterator[Block]:
+def theorems(words: Words, analysis: Analysis, known: Known) -> Iterator[Block]:
     """Only what is proved is called a theorem."""
     yield words.paragraph("Each statement is about all parameter values inside their ranges.")
     for place, theorem in enumerate(analysis.theorems.values(), start=1):
@@ -40,7 +41,7 @@ def theorems(words: Words, analysis: Analysis, known: set[str]) -> Iterator[Bloc
         yield Theorem(heading, statement, lead, tuple(argument), theorem.status == "proved")
 
 
-def thresholds(words: Words, analysis: Analysis, known: set[str]) -> Iterator[Block]:
+def thresholds(words: Words, analysis: Analysis, known: Known) -> Iterator[Block]:
     found = [(name, x) for name, values in analysis.thresholds.items() for x in values]
     if shown := found[: formulas.MOST_LISTED]:
         yield words.paragraph(

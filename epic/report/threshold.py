@@ -8,9 +8,10 @@ from epic.compiler.algebra import linear
 from epic.compiler.algebra.budget import TooHard, within
 from epic.compiler.ir.nodes import Expr
 from epic.compiler.typesetting.boxes import EQUALS, Atom, Fenced, Row, Scripted
-from epic.compiler.typesetting.symbols import EQUILIBRIA, number, symbol
+from epic.compiler.typesetting.symbols import EQUILIBRIA, number, symbol, word
 from epic.report import formulas
 from epic.report.document import Block, Equations
+from epic.report.formulas import Known
 from epic.report.model import flow
 from epic.report.words import Words
 from epic.results.compilation import Compilation
@@ -18,12 +19,12 @@ from epic.runtime.reproduction import Derivation
 
 _F, _V = Atom("F", "matrix"), Atom("V", "matrix")
 _K = Row((_F, Scripted(_V, above=number(-1))))
-_RADIUS = Row((symbol("rho"), Fenced(_K)))
+_RADIUS = Row((word("ρ"), Fenced(_K)))
 _PRODUCT_SECONDS = 1.0
 _MOST_FOR_PRODUCT = 6
 
 
-def derivation(words: Words, compiled: Compilation, known: set[str]) -> Iterator[Block]:
+def derivation(words: Words, compiled: Compilation, known: Known) -> Iterator[Block]:
     found = compiled._reproduction
     if found.reason or found.infection is None:
         yield words.paragraph(
@@ -45,12 +46,12 @@ def derivation(words: Words, compiled: Compilation, known: set[str]) -> Iterator
         )
     yield words.paragraph("The disease-free state is")
     yield from formulas.state(words, compiled.dfe, EQUILIBRIA["dfe"])
-    known.update(f"dfe.{name}" for name in compiled.dfe)
+    known.update(dict.fromkeys(f"dfe.{name}" for name in compiled.dfe))
     yield from formulas.definitions(words, (x._expr for x in compiled.dfe.values()), known)
     yield from _matrices(words, compiled, known)
     yield words.paragraph("R0 is the spectral radius of the next-generation matrix:")
     yield Equations(((words.r0, Row((EQUALS, _RADIUS, formulas.sides(words, compiled.r0, 10)))),))
-    known.add(words.r0_name)
+    known[words.r0_name] = None
     yield from formulas.definitions(words, [compiled.r0._expr], known)
     if compiled.r0._expr is None:
         yield words.paragraph("No closed form was found, so R0 is computed in numbers.")
@@ -66,7 +67,7 @@ def _choices(words: Words, compiled: Compilation) -> Iterator[Block]:
     inferred, chosen = words.say("inferred from the flows"), words.say("as the spec chooses")
     names = [words.math(state.ref) for state in infection.carriers]
     new = [flow(words, infection.model.flows[k]) for k in infection.new_flows]
-    if model.is_stratified and len(new) > 6:
+    if model.is_stratified and len(new) > 2:
         stems = dict.fromkeys(name.partition("[")[0] for name in infection.infected)
         names = [words.math(model.variables[stem].ref) for stem in stems]
         spans = {infection.model.flows[k].span for k in infection.new_flows}
@@ -81,7 +82,7 @@ def _choices(words: Words, compiled: Compilation) -> Iterator[Block]:
     )
 
 
-def _matrices(words: Words, compiled: Compilation, known: set[str]) -> Iterator[Block]:
+def _matrices(words: Words, compiled: Compilation, known: Known) -> Iterator[Block]:
     matrices, labels = compiled._matrices, compiled.infected
     if not matrices:
         yield words.paragraph(

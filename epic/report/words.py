@@ -74,7 +74,7 @@ class Words:
         if isinstance(part, tuple):
             return tuple(item for each in part for item in self.text(each))
         if isinstance(part, Phrase):
-            return self.say(part.template, **{k: self._part(x) for k, x in part.parts.items()})
+            return self.say(part.template, **{k: self._part(k, x) for k, x in part.parts.items()})
         return (part,)
 
     def sentences(self, parts: Iterable[Any]) -> Text:
@@ -94,7 +94,9 @@ class Words:
         boxes = [item for item in items if isinstance(item, Box)]
         return (row(*boxes),) if boxes and len(boxes) == len(items) else tuple(items)
 
-    def _part(self, part: Part) -> Text:
+    def _part(self, name: str, part: Part) -> Text:
+        if name == "reason" and isinstance(part, str):
+            return self.quoted(part)[:-1]
         if isinstance(part, tuple):
             return tuple(item for each in part for item in (", ", *self.text(each)))[1:]
         return (number(part, 10),) if isinstance(part, float) else self.text(part)

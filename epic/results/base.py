@@ -83,7 +83,7 @@ class Tabular(Result):
         return "\n".join(lines + ["", f"{part}; -o FILE.csv saves them all"] * bool(part))
 
     def _excerpt(self, width: int) -> tuple[dict[str, list[str]], str]:
-        """The rows and columns that are worth a glance, and how many they are unless they are all."""
+        """The rows and columns that are worth a glance, and their number unless that is all."""
         columns = self._columns()
         count = len(next(iter(columns.values())))
         picked = [*range(0, count - 1, _stride(count)), count - 1]

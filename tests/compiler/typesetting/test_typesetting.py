@@ -98,5 +98,6 @@ def test_text_is_never_markup():
     box = symbol("I[<b>&$\\x{]")
     assert "<b>&$\\x{" in "".join(ElementTree.fromstring(mathml(box)).itertext())
     assert latex_text("50% ^^5c \\x{é}--β") == (
-        r"50\% \textasciicircum{}\textasciicircum{}5c \textbackslash{}x\{\'{e}\}-{}-\ensuremath{\beta}"
+        r"50\% \textasciicircum{}\textasciicircum{}5c \textbackslash{}x\{\'{e}\}"
+        r"-{}-\ensuremath{\beta}"
     )
