@@ -20,7 +20,7 @@ Height = Callable[[dict[str, float], float], float]
 _LINES: Any = {True: ("stable", "-"), False: ("unstable", (0, (4, 2.5))), None: ("undecided", ":")}
 _MARKS = {"transcritical": ("transcritical", "o"), "fold": ("fold", "s"), "hopf": ("Hopf", "D")}
 _MOST_LABELS = 12
-_GAPS = (6, 20, 40, 70, 110, 160)
+_GAPS = (6, 20, 40, 70, 110, 160, 230, 320)
 _GREY = "#444444"
 
 
@@ -70,7 +70,7 @@ def bifurcation_figure(
             words = f"{translate(word)}\n{result.parameter} = {text.number(point.parameter, 5)}"
             later = [axes.transData.transform(x) + ring for _, x in highest_first[k + 1 :]]
             line = _label(axes, words, place, np.vstack([taken, *later]), boxes)
-            taken = np.vstack([taken, line])
+            taken = np.vstack([taken, *[line] * 10])
     return figure
 
 
@@ -105,7 +105,7 @@ def _label(
     box, frame = note.get_window_extent().padded(4), axes.get_window_extent()
     note.remove()
     scale = axes.figure.dpi / 72
-    angles = np.radians(135 + 22.5 * np.array([0, -4, *range(-3, 0), *range(1, 12)]))
+    angles = np.radians([135, 45, *range(0, 360, 10)])
     ways, half = np.column_stack([np.cos(angles), np.sin(angles)]), box.size / 2
     moves = [half * np.clip(1.5 * way, -1, 1) + gap * way for gap in _GAPS for way in ways]
 

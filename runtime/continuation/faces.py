@@ -144,10 +144,11 @@ class Face:
         return 0.1 * self.field.size
 
     def _equations(self, point: Floats) -> tuple[Floats, Floats]:
-        """Each scaled to its own size. They are more than the unknowns if totals are conserved."""
+        """The residuals and their derivatives, each equation scaled to its own size."""
         x, value, filled = self.state(point), self.value(point), self.filled
         rates, jacobian, slope = self.field.linearised(x, value)
-        residual, matrix = rates[filled], np.column_stack([jacobian[:, filled], slope])[filled]
+        rows = self._independent(x)
+        residual, matrix = rates[rows], np.column_stack([jacobian[:, filled], slope])[rows]
         if len(self._totals):
             start, start_slope = self.field.start(value)
             residual = np.append(residual, self._totals @ (x - start))
@@ -157,6 +158,14 @@ class Face:
         matrix = matrix * np.append(widths, np.hypot(value, self._unit) / self._stretch)
         sizes = np.abs(matrix).max(axis=1, initial=1e-300)
         return residual / sizes, matrix / sizes[:, None]
+
+    def _independent(self, x: Floats) -> Any:
+        """A total replaces the rate of its largest compartment, in which rounding is worst."""
+        if not len(self._totals) or not np.isfinite(x).all():
+            return self.filled
+        weights = self._totals[:, self.filled] * np.maximum(np.abs(x[self.filled]), 1e-100)
+        order = linalg.qr(weights, mode="r", pivoting=True)[1]
+        return self.filled[order[len(self.filled) - len(self._elimination[0]) :]]
 
     def _term_sizes(self, x: Floats, value: float) -> Floats:
         """How large the terms on the Jacobian's diagonal are, even where they cancel."""

@@ -122,6 +122,19 @@ def test_a_closed_population_keeps_its_total():
     assert endemic.state["I"] / size == pytest.approx((1 - 0.1 / endemic.parameter) / 3, abs=1e-10)
 
 
+def test_hosts_that_live_70_years_and_vectors_that_live_an_hour():
+    model = quiet("""
+        compartments { S = 1e6, I, R, M = 1e7, V }
+        parameters { a = 1, mu = 1/25550 }
+        let N = S + I + R
+        flows {
+          -> S = mu*N; S, I, R -> at mu; S -> I = a*S*V/N; I -> R at 0.1
+          -> M = 24*(M + V); M, V -> at 24; M -> V = a*M*I/N
+        }""")
+    result = model.bifurcate("a", 0.01, 10)
+    assert ("endemic", True, round(np.sqrt(2.4 * (0.1 + 1 / 25550)), 6), 10) in stretches(result)
+
+
 def test_the_total_itself_can_be_varied():
     model = quiet("compartments { S = 9, I = 1 }; flows { S -> I = 0.01*S*I; I -> S at 0.5 }")
     assert places(model.bifurcate("S", 1, 100), "transcritical") == pytest.approx([49], **EXACT)
