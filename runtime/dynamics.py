@@ -55,6 +55,10 @@ class Dynamics:
         """The model's own parameters and initial values."""
         return values.parameter_values(self.model) | values.initial_values(self.model)
 
+    @cached_property
+    def lows(self) -> Floats:
+        return self.layout.join({s.name: np.full(s.shape, float(s.low)) for s in self.states})
+
     def rate(self, x: Floats, inputs: Values) -> Any:
         return self.system.vector({**inputs, **self.layout.split(x)})
 

@@ -21,8 +21,9 @@ from epic.compiler.symbolic.freezing import frozen
 from epic.compiler.symbolic.inference import working_model
 from epic.compiler.symbolic.steady import Solutions, Steady
 from epic.compiler.symbolic.workspace import Workspace
+from epic.grammar.diagnostics import EpicError
 from epic.runtime.dynamics import Dynamics, Equilibrium
-from epic.runtime.reproduction import reproduction
+from epic.runtime.reproduction import Reproduction, reproduction, required_numbers
 
 _EXACT_SECONDS = 3.0
 _SEARCH_SECONDS = 3.0
@@ -61,7 +62,11 @@ def equilibria(model: Model) -> Equilibria:
     values.require_values(
         [p for p in model.used_parameters if p.value is None], "finding equilibria"
     )
-    found = reproduction(model)
+    try:
+        numbers = required_numbers(model)
+        found = Reproduction(numbers.infection, numbers)
+    except EpicError:
+        found = reproduction(model)
     dynamics = Dynamics(
         found.numbers.infection.model if found.numbers else frozen(working_model(model))
     )
@@ -136,7 +141,18 @@ def _exact(dynamics: Dynamics, infected: Any) -> tuple[list[Floats], bool]:
         Workspace(replace(numeric, parameters=(), definitions=(), flows=flows, states=states)),
         [s.name for s in dynamics.states],
     )
-    return exact_points(steady, steady.solve(), dynamics, dynamics.inputs, infected)
+
+    def points(keep_negative: bool) -> tuple[list[Floats], bool]:
+        solutions = steady.solve(keep_negative=keep_negative)
+        return exact_points(steady, solutions, dynamics, dynamics.inputs, infected)
+
+    found, is_complete = points(False)
+    feasible = [x for x in found if (x >= dynamics.lows).all()]
+    if not any(x[infected].any() for x in feasible):
+        # Papers print the solution even when it is negative, but it takes longer to find.
+        every = within(_EXACT_SECONDS / 3, lambda: points(True))
+        found = every[0] if every else feasible
+    return found, is_complete
 
 
 def _searched(dynamics: Dynamics, inputs: Values, laws: Floats, infected: Any) -> Iterator[Floats]:

@@ -43,8 +43,15 @@ class Elimination:
     """`last` are the unknowns to keep longest. After solving, `generic` lists the polynomials in
     parameters alone that were taken to be non-zero without proof."""
 
-    def __init__(self, field: Field, unknowns: Sequence[int], last: Iterable[int] = ()) -> None:
+    def __init__(
+        self,
+        field: Field,
+        unknowns: Sequence[int],
+        last: Iterable[int] = (),
+        keep_negative: bool = False,
+    ) -> None:
         self.field, self.unknowns, self.last = field, list(unknowns), set(last)
+        self.keep_negative = keep_negative
         self.generic: list[Polynomial] = []
 
     def solve(self, equations: Sequence[Ratio], nonzero: Sequence[Ratio] = ()) -> list[Branch]:
@@ -77,8 +84,7 @@ class Elimination:
 
     def _cases(self, case: _Case) -> Iterator[Branch]:
         equations = [equation for equation in case.equations if not equation.is_zero()]
-        # The last equation keeps its negative roots: papers print those too.
-        by_sign = len({place for e in equations for place in self._in(e)}) > 1
+        by_sign = not self.keep_negative
         split = sorted(
             (self._open_factors(e, case, by_sign) for e in equations),
             key=lambda fs: sum(map(len, fs)),

@@ -17,11 +17,14 @@ COMPARISONS: dict[str, Callable[[Fraction, Fraction], bool]] = {
 OPPOSITE = {"<": ">=", "<=": ">", ">": "<=", ">=": "<", "==": "!=", "!=": "=="}
 CONDITIONS = frozenset([*COMPARISONS, "and", "or", "not", "true", "false"])
 DIVISIONS = ("inv", "inv0")
+_COMMON = {k: Number(Fraction(k)) for k in range(-9, 10)}
 _MOST_BITS = 40 * limits.NUMBER_DIGITS
 
 
 def number(value: int | float | Fraction) -> Number:
     """A float counts as the decimal that prints it, so that 0.1 is 1/10."""
+    if not isinstance(value, float) and value.denominator == 1 and value.numerator in _COMMON:
+        return _COMMON[value.numerator]
     exact = Fraction(repr(float(value))) if isinstance(value, float) else Fraction(value)
     if max(exact.numerator.bit_length(), exact.denominator.bit_length()) > _MOST_BITS:
         raise limits.exceeded("the number of digits in this value", limits.NUMBER_DIGITS)
@@ -69,7 +72,7 @@ def factors(expr: Expr) -> tuple[Expr, ...]:
 def split_coefficient(expr: Expr) -> tuple[Fraction, Expr]:
     first, *rest = factors(expr)
     if not isinstance(first, Number):
-        return Fraction(1), expr
+        return ONE.value, expr
     return first.value, _joined("mul", rest, ONE)
 
 
@@ -78,22 +81,22 @@ def add(*parts: Expr) -> Expr:
     for term in (term for part in parts for term in terms(part)):
         coefficient, rest = split_coefficient(term)
         if coefficient:
-            collected[rest] = collected.get(rest, Fraction(0)) + coefficient
+            collected[rest] = collected[rest] + coefficient if rest in collected else coefficient
     kept = [rest if c == 1 else mul(number(c), rest) for rest, c in collected.items() if c]
     return add(*kept) if any(is_op(k, "add") for k in kept) else _joined("add", kept, ZERO)
 
 
 def mul(*parts: Expr) -> Expr:
-    coefficient, rest = Fraction(1), []
+    coefficient, rest = ONE, []
     for factor in (factor for part in parts for factor in factors(part)):
-        if isinstance(factor, Number):
-            coefficient = number(coefficient * factor.value).value
-        else:
+        if not isinstance(factor, Number):
             rest.append(factor)
-    if coefficient == 0:
+        elif factor is not ONE:
+            coefficient = factor if coefficient is ONE else number(coefficient.value * factor.value)
+    if coefficient is ZERO:
         # Zero times a division by zero stays, so that the fault is seen.
         rest = [factor for factor in rest if is_undefined(factor)][:1]
-    return _joined("mul", rest if coefficient == 1 else [number(coefficient), *rest], ONE)
+    return _joined("mul", rest if coefficient is ONE else [coefficient, *rest], ONE)
 
 
 def is_undefined(expr: Expr) -> bool:

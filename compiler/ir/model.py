@@ -120,8 +120,8 @@ class Flow:
         net: dict[Ref, Expr] = {}
         for sign, ends in ((build.MINUS_ONE, self.sources), (build.ONE, self.targets)):
             for end in ends:
-                so_far = net.get(end.compartment, build.ZERO)
-                net[end.compartment] = build.add(so_far, build.mul(sign, end.count))
+                ref, change = end.compartment, build.mul(sign, end.count)
+                net[ref] = build.add(net[ref], change) if ref in net else change
         return {ref: change for ref, change in net.items() if change is not build.ZERO}
 
     @cached_property

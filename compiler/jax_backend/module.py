@@ -13,6 +13,7 @@ from epic.compiler.ir.nodes import Expr, Index, Ref
 from epic.compiler.ir.ranges import Ranges
 from epic.compiler.ir.switches import NEVER, explicit_switches, find_switches
 from epic.compiler.jax_backend.function import Function
+from epic.compiler.jax_backend.gathering import Gatherer, is_worth_gathering
 from epic.compiler.jax_backend.source import Source, comment
 from epic.compiler.values import initial_order
 
@@ -102,11 +103,16 @@ class ModuleWriter:
         flows = [replace(flow, flux=explicit(flow.flux)) for flow in self.model.flows]
         # A held switch has one place in `mode`, so a flux is computed once and then moved.
         function = self.function((flow.flux for flow in flows), hold=True)
-        flows = [self._computed(function, flow) for flow in flows]
-        rates = equations.derivatives(self.model.states, flows)
+        if is_worth_gathering(self.model):
+            result = Gatherer(self.model, function, self.held).rates(flows)
+        else:
+            flows = [self._computed(function, flow) for flow in flows]
+            result = self.vector(
+                function, equations.derivatives(self.model.states, flows), self.model.states
+            )
         doc = "The rate of change of the flat state y at time t, for the parameters p."
         signature = "rhs(t, y, p, mode=None)" if self.held else "rhs(t, y, p)"
-        function.finish(signature, doc, self.vector(function, rates, self.model.states))
+        function.finish(signature, doc, result)
 
     def _computed(self, function: Function, flow: Flow) -> Flow:
         name = function.assign(_flux_name(flow), function.array(flow.flux, flow.indices))

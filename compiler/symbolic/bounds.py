@@ -110,6 +110,8 @@ class Bounds:
                 loss=build.mul(self.space.write(decay), build.symbol("N")),
                 limit=self.space.write(supply / decay),
             )
+            if not supply:
+                reason = Phrase("{total} falls towards zero.", total=size)
             if fed:
                 reason = Phrase(
                     "{total} is fed by bounded compartments, and so comes to be at most {limit}.",

@@ -8,13 +8,16 @@ from typing import Any
 
 from epic.compiler.algebra import linear
 from epic.compiler.algebra.elimination import Branch, closed_forms
+from epic.compiler.algebra.formulas import length
 from epic.compiler.algebra.ratio import Ratio, coefficients
-from epic.compiler.ir import rewrite
+from epic.compiler.ir import build, rewrite
 from epic.compiler.ir.nodes import Expr, Named, Ref
 from epic.compiler.symbolic import stability
 from epic.compiler.symbolic.study import State, Study
 
 _MOST_TERMS_WRITTEN = 150
+_MOST_TERMS_MULTIPLIED = 200
+_LONGEST_DETERMINANT = 60
 _HIGHEST_DETERMINANT = 3
 
 
@@ -119,11 +122,15 @@ def _root(
 
 def _written(study: Study, factor: stability.Factor) -> WrittenFactor:
     orders = range(2, min(factor.degree, _HIGHEST_DETERMINANT + 1))
-    is_short = sum(part.size for part in factor.coefficients) <= _MOST_TERMS_WRITTEN
+    is_short = sum(part.size for part in factor.coefficients) <= _MOST_TERMS_MULTIPLIED
     determinants = {
         k: linear.hurwitz_determinant(factor.coefficients, k) for k in orders if is_short
     }
-    hurwitz = {
-        k: study.written(x) for k, x in determinants.items() if x.size <= _MOST_TERMS_WRITTEN
+    written = {
+        k: study.written(x) for k, x in determinants.items() if x.size <= _MOST_TERMS_MULTIPLIED
     }
+    hurwitz = {k: x for k, x in written.items() if length(x) <= _LONGEST_DETERMINANT}
+    if factor.degree == 3 and not hurwitz:
+        _, a1, a2, a3 = map(study.written, factor.coefficients)
+        hurwitz = {2: build.sub(build.mul(a1, a2), a3)}
     return WrittenFactor(tuple(map(study.written, factor.coefficients)), factor.power, hurwitz)

@@ -70,10 +70,14 @@ class Steady:
     def state(self, values: Mapping[int, Ratio]) -> dict[str, Ratio]:
         return {name: values[place] for name, place in zip(self.names, self.places, strict=True)}
 
-    def solve(self, change: Callable[[Ratio], Ratio] = lambda ratio: ratio) -> Solutions:
+    def solve(
+        self, change: Callable[[Ratio], Ratio] = lambda ratio: ratio, keep_negative: bool = False
+    ) -> Solutions:
         """`change` is applied to each equation first, for example to put numbers in."""
         system = self._system
-        elimination = Elimination(self.field, [*self.places, *self.forces], last=self.forces)
+        elimination = Elimination(
+            self.field, [*self.places, *self.forces], self.forces, keep_negative
+        )
         return Solutions(
             elimination.solve([change(equation) for equation in system]), elimination.generic
         )

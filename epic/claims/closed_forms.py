@@ -101,7 +101,7 @@ class ClosedForms:
             return np.full((self.count, len(self._names)), np.nan), never, never
         every = np.stack([self._state(state) for state in states])
         is_real, is_feasible = np.isfinite(every).all(axis=2), (every >= 0).all(axis=2)
-        is_zero: Any = (every == 0).all(axis=1)
+        is_zero = np.asarray((every == 0).all(axis=1))
         is_small = np.abs(every) <= _MARGIN * np.abs(every).max(axis=2, keepdims=True)
         is_unsure = ((is_small & ~is_zero[:, None]) | np.isinf(every)).any(axis=(0, 2))
         chains = [link for branch in self.formulas.study.endemic for link in branch.chain]

@@ -298,7 +298,9 @@ class Survey:
             yield Phrase(
                 "The model changes with time or has events. These equilibria are those of a snapshot at t = 0."
             )
-        if families is None:
+        if self._found.numbers is None:
+            yield Phrase("Without a disease-free state, equilibria are given in numbers only.")
+        elif families is None:
             yield Phrase(
                 "The endemic states are numbers only: no formula was derived in the time allowed."
             )

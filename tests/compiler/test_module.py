@@ -101,3 +101,20 @@ def test_recovered_flows_keep_the_sign_of_a_share():
         flows
     )
     assert len(flows) == 12
+
+
+def test_many_like_flows_are_gathered_and_equal_their_stratified_twin():
+    flows = "-> S# = 1; S# -> I# = b*@*if(t < @, 1, 0.5)*S#*I#^0.9/(S# + I#); I# -> S# at if(I# > 3, 1, 2); S# -> at 0.1"
+    shared = "parameters { b = 0.1 }\n"
+    written = quiet(shared + "\n".join(
+        f"compartments {{ S{k} = 9, I{k} = 1 }}; flows {{ {flows.replace('#', str(k)).replace('@', str(k))} }}" for k in range(1, 31)
+    ))  # fmt: skip
+    indexed = flows.replace("#", "[k]").replace("@", "k").replace(";", " for k in a;")
+    twin = quiet(
+        shared
+        + f"axis a = 1..30; compartments {{ S[a] = 9, I[a] = 1 }}; flows {{ {indexed} for k in a }}"
+    )
+    y = np.random.default_rng(0).uniform(0, 6, (30, 2)) * (np.arange(30) > 0)[:, None]
+    np.testing.assert_allclose(
+        written.rhs(7.5, y.ravel()).reshape(30, 2).T.ravel(), twin.rhs(7.5, y.T.ravel()), rtol=1e-13
+    )

@@ -67,6 +67,11 @@ def test_verdicts(claims, verdict):
     assert epic.loads(f"{MODEL}claims {claims}").check().claims[0].verdict == verdict
 
 
+def test_a_solution_that_is_negative_can_be_spoken_of():
+    text = bundled()["waning_stages"].read_text("utf-8").split("scenario")[0].replace("1.08", "0.5")
+    assert quiet(text + "claims { endemic.I ~= -1/1001 within 1e-12 }").check().passed
+
+
 def test_a_declared_r0_hides_the_computed_one():
     assert quiet(SIR + "let R0 = b/g + 1; claims { model.R0 == R0 - 1 }").check().passed
 
