@@ -36,6 +36,7 @@ _STYLE: Any = {
     "figure.titlesize": 11,
     "font.family": "sans-serif",
     "font.sans-serif": ["DejaVu Sans"],
+    "font.serif": ["DejaVu Serif"],
     "font.size": 10,
     "grid.color": "#E8E8E8",
     "legend.frameon": False,
@@ -98,9 +99,13 @@ def finished(draw: Callable[[], Figure], path: PathLike | None) -> Figure:
     with _styled():
         figure = draw()
     for axes in figure.axes:
-        # Turned on its side, an I looks like a dash.
+        # Without serifs an I looks like a bar, and turned on its side like a dash.
+        for axis in (axes.xaxis, axes.yaxis):
+            if len(axis.get_label_text()) <= 2:
+                axis.label.set(family="serif", style="italic", size=11, rotation=0)
         if len(axes.get_ylabel()) <= 2:
-            axes.yaxis.label.set(rotation=0, ha="right", va="center")
+            axes.yaxis.label.set(ha="right", va="center")
+            axes.yaxis.labelpad = 7
     if path is not None:
         write_file(path, rendered(figure, format_of(path)))
     return figure
