@@ -55,6 +55,10 @@ class Formulas:
         top, bottom = self._merged_roots(top), self._merged_roots(bottom)
         return build.mul(build.number(content), *top, build.inv(build.mul(*bottom)))
 
+    def estimate(self, ratio: Ratio) -> float:
+        """The length of a formula that is factored but not otherwise shortened."""
+        return sum(map(self._estimate, ratio))
+
     def _factors(self, polynomial: Polynomial) -> tuple[int, list[tuple[Polynomial, int]]]:
         content, factors = factored(polynomial)
         turned = []

@@ -6,6 +6,7 @@ import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from fractions import Fraction
+from itertools import compress, count
 from typing import Any
 
 import flint
@@ -44,19 +45,25 @@ def raised(base: Polynomial, exponent: int) -> Polynomial:
 def factored(polynomial: Polynomial) -> tuple[int, list[tuple[Polynomial, int]]]:
     if len(polynomial) > _MOST_TO_FACTOR:
         raise TooHard
+    if polynomial.is_zero():
+        return 0, []
+    # flint's time grows with the number of variables in the context, used or not.
+    context, used = polynomial.context(), variables(polynomial)
+    small = flint.fmpz_mpoly_ctx.get(("x", max(len(used), 1)), "deglex")
+    inner = polynomial.project_to_context(small, dict(zip(used, range(len(used)), strict=True)))
     try:
-        content, factors = polynomial.factor()
+        content, factors = inner.factor()
     except OverflowError:
         # python-flint 0.9 cannot sort integer factors that differ only in large coefficients.
-        context = polynomial.context()
-        rational = flint.fmpq_mpoly_ctx.get(context.names(), context.ordering())
-        content, found = rational.from_dict(polynomial.to_dict()).factor()
-        factors = [(context.from_dict({k: int(c) for k, c in f.terms()}), n) for f, n in found]
-    return int(content), [(factor, int(power)) for factor, power in factors]
+        rational = flint.fmpq_mpoly_ctx.get(small.names(), "deglex")
+        content, found = rational.from_dict(inner.to_dict()).factor()
+        factors = [(small.from_dict({k: int(c) for k, c in f.terms()}), n) for f, n in found]
+    back = dict(enumerate(used))
+    return int(content), [(f.project_to_context(context, back), int(n)) for f, n in factors]
 
 
 def variables(polynomial: Polynomial) -> list[int]:
-    return [k for k, degree in enumerate(polynomial.degrees()) if degree > 0]
+    return [] if polynomial.is_constant() else list(compress(count(), polynomial.degrees()))
 
 
 def coefficients(polynomial: Polynomial, variable: int) -> list[Polynomial]:
@@ -107,7 +114,7 @@ class Ratio:
         return isinstance(other, Ratio) and self.top == other.top and self.bottom == other.bottom
 
     def __hash__(self) -> int:
-        return hash((len(self.top), self.top.degrees(), self.bottom.degrees()))
+        return hash(tuple((len(side), side.total_degree()) for side in self))
 
     def __neg__(self) -> Ratio:
         return Ratio(-self.top, self.bottom)
@@ -176,6 +183,8 @@ class Ratio:
 
 
 def _gcd(left: Polynomial, right: Polynomial) -> Polynomial:
+    if left.is_one() or right.is_one():
+        return left if left.is_one() else right
     if min(len(left), len(right)) > _MOST_TO_FACTOR:
         raise TooHard
     return left.gcd(right)

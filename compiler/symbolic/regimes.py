@@ -15,6 +15,7 @@ from epic.compiler.symbolic.workspace import Workspace
 
 Side = Literal["above", "at", "below"]
 _MOST_LEVERS = 4
+_MOST_FORMS = 3
 
 
 @dataclass(frozen=True)
@@ -67,7 +68,7 @@ class Regimes:
     @cached_property
     def levers(self) -> list[Lever]:
         """Those in the new infections alone come first."""
-        if self.field.sign(self.measure) != 1:
+        if not self._is_positive:
             return []
         refs = {
             k: atom
@@ -92,22 +93,27 @@ class Regimes:
 
     def written(self, ratio: Ratio) -> Expr:
         """In terms of R0, unless that is clearly longer."""
-        plain = self.space.write(ratio)
-        if (
-            not ratio
-            or self.measure.constant is not None
-            or self.field.sign(self.measure) != 1
-            or length(self.r0.body) == 1
-        ):
-            return plain
-        place = self.field.unknown("reproduction")
+        is_general = self.measure.constant is None and length(self.r0.body) > 1
+        if not (ratio and is_general and self._is_positive):
+            return self.space.write(ratio)
+        r = self.field.generator(self.field.unknown("reproduction"))
         power = build.power(self.r0, build.number(self.degree))
         named = rewrite.substituter({build.symbol("reproduction"): power})
-        candidates = [
-            named(self._write(x)) for x in self._with_r0(ratio, self.field.generator(place))
+        # Writing a formula well is slow, so only the smallest are tried.
+        sizes = {form: self._write.estimate(form) for form in [*self._with_r0(ratio, r), ratio]}
+        close = [
+            form
+            for form in sorted(sizes, key=sizes.__getitem__)[:_MOST_FORMS]
+            if sizes[form] <= 1.5 * min(sizes.values()) + 1
         ]
-        best = min(candidates, key=length, default=plain)
-        return best if length(best) <= length(plain) + 0.5 else plain
+        return min(
+            ((named(self._write(form)), form == ratio) for form in close),
+            key=lambda pair: length(pair[0]) + 0.5 * pair[1],
+        )[0]
+
+    @cached_property
+    def _is_positive(self) -> bool:
+        return self.field.sign(self.measure) == 1
 
     @cached_property
     def _write(self) -> Formulas:
@@ -117,8 +123,7 @@ class Regimes:
     def _with_r0(self, ratio: Ratio, r: Ratio) -> Iterator[Ratio]:
         excess = (r - 1) / (self.measure - 1)
         for factor in (r / self.measure, self.measure / r, excess, excess * self.measure / r):
-            if (candidate := ratio * factor).size <= ratio.size + 2:
-                yield candidate
+            yield ratio * factor
         for lever in self.levers:
             if len(lever.places) == 1:
                 yield lever.scaled(ratio, r / self.measure)

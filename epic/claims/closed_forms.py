@@ -151,7 +151,7 @@ class ClosedForms:
 
 
 def _signs(matrices: Floats) -> Any:
-    is_finite = np.isfinite(matrices).all(axis=(1, 2))
+    is_finite: Any = np.isfinite(matrices).all(axis=(1, 2))
     rates = np.linalg.eigvals(np.where(is_finite[:, None, None], matrices, 0.0))
     growth = rates.real.max(axis=1, initial=-np.inf)
     return np.sign(growth) * (np.abs(growth) > _MARGIN * np.abs(rates).max(axis=1, initial=0))
