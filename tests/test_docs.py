@@ -1,0 +1,53 @@
+"""Every example in the manual runs, and every link in it leads somewhere."""
+
+import re
+import shlex
+from pathlib import Path
+
+import pytest
+from support import run
+
+import epic
+from epic.grammar import limits
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+# A name after the language, as in "```epi mine.epi", saves the block under that name.
+BLOCK = re.compile(r"^```(\w+) *(\S*)\n(.*?)^```", re.MULTILINE | re.DOTALL)
+WITH_EXAMPLES = [
+    page
+    for page in PAGES
+    if re.search("^```(epi|sh|python)", page.read_text("utf-8"), re.MULTILINE)
+]
+
+
+@pytest.mark.filterwarnings("ignore::epic.EpicWarning")
+@pytest.mark.parametrize("page", WITH_EXAMPLES, ids=lambda page: page.stem)
+def test_examples(page, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    namespace = {}
+    for language, name, text in BLOCK.findall(page.read_text("utf-8")):
+        if name:
+            Path(name).write_text(text, "utf-8")
+        if language == "epi":
+            assert epic.loads(text).check().passed
+        elif language == "python":
+            exec(text, namespace)
+        elif language == "sh":
+            for line in filter(None, text.replace("\\\n", " ").split("\n")):
+                program, *arguments = shlex.split(line, comments=True)
+                outcome = run(*arguments)
+                assert (program, outcome.status) == ("epic", 0), f"{line}\n{outcome.err}"
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
+def test_links(page):
+    targets = re.findall(r"\]\((?!https?:)([^)#\s]+)", BLOCK.sub("", page.read_text("utf-8")))
+    assert [target for target in targets if not (page.parent / target).exists()] == []
+
+
+def test_the_page_of_limits_has_each_one():
+    page = (ROOT / "docs" / "limits.md").read_text("utf-8")
+    for name in filter(str.isupper, dir(limits)):
+        value = getattr(limits, name)
+        assert (f"{value // 10**6} MB" if name.endswith("BYTES") else f"{value:,}") in page
