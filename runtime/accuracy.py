@@ -32,6 +32,17 @@ def floors(peaks: Array, signed: Any, is_stalling: Any, controls: Controls) -> A
     return jnp.maximum(jnp.where(peaks > 0, share * peaks, unheld), SMALLEST)
 
 
+def lowered(floors: Array, peaks: Array, size: Array, is_exempt: Any) -> Array:
+    """The largest compartment that is not yet held is judged by its own size, however small.
+
+    Otherwise the steps could outgrow one that is fed by a trickle before it ever came to be held.
+    """
+    is_new = (peaks == 0) & ~is_exempt
+    largest = jnp.max(jnp.where(is_new, size, 0.0), axis=0)
+    cap = jnp.maximum(largest, SMALLEST)
+    return jnp.where(is_new & (largest > 0), jnp.minimum(floors, cap), floors)
+
+
 def error_ratios(error: Array, sizes: Array, controls: Controls) -> Array:
     """Each error as a multiple of what is allowed."""
     ratios = jnp.abs(error) / (controls.tolerance * sizes)

@@ -33,6 +33,13 @@ def read_report(vector: Floats) -> tuple[Report, Floats]:
     return Report(*vector[:count].tolist()), vector[count:]
 
 
+def crowding(report: Report) -> Iterator[Diagnostic]:
+    if not np.isnan(report.crowded_at):
+        message = f"an event fires ever faster, and without end, up to t ≈ {report.crowded_at:.6g}"
+        hint = "the run goes on from the limit, where the event's condition stays true"
+        yield Diagnostic("W053", message, None, hint)
+
+
 def no_derivative(what: str, hint: str) -> EpicError:
     return error("E074", f"a run has no derivative {what}", None, hint)
 
@@ -44,7 +51,10 @@ def explain(
     if report.status == Status.ENDLESS_EVENT:
         event = model.events[int(report.culprit)]
         name = f"the event `{event.name}`" if event.name else "this event"
-        hint = f"a run may have {limits.EVENTS:,} firings; check that its action ends its condition for a while"
+        hint = (
+            f"a run may have {limits.EVENTS:,} firings; "
+            "check that its action ends its condition for a while"
+        )
         return Diagnostic("E072", f"{name} fires without end, at {when}", event.span, hint)
     if report.status == Status.ENDLESS_SWITCH:
         held = sorted(find_switches(model).held, key=lambda switch: not switch.watched)
@@ -91,7 +101,10 @@ def explain(
             span,
             hint,
         )
-    hint = "its rate of change is infinite or undefined there: look for a division by zero, or a root or logarithm of a negative number"
+    hint = (
+        "its rate of change is infinite or undefined there: "
+        "look for a division by zero, or a root or logarithm of a negative number"
+    )
     return Diagnostic("E070", f"the run cannot follow `{culprit}` past {when}", span, hint)
 
 
@@ -107,7 +120,8 @@ def doubts(model: Model, times: Floats, rows: Floats) -> Iterator[Diagnostic]:
         negative = values < -_NEGATIVE * np.maximum(peaks[where], _NEGATIVE * peaks.max())
         if state.low == 0 and negative.any():
             row, element = np.argwhere(negative)[0]
-            message = f"`{state.element_names()[element]}` turns negative at t ≈ {_crossing(times, values[:, element], row):.6g}"
+            t = _crossing(times, values[:, element], row)
+            message = f"`{state.element_names()[element]}` turns negative at t ≈ {t:.6g}"
             yield Diagnostic(
                 "W010", message, state.span, "something goes on leaving it when it is empty"
             )

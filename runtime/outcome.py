@@ -35,3 +35,5 @@ class Report(NamedTuple):
     steps: Any
     culprit: Any
     """The state with the largest error, or the event that fired last."""
+    crowded_at: Any
+    """When the firings of an event crowded towards a limit; NaN if none did."""

@@ -2,11 +2,17 @@
 
 import os
 import sys
+from typing import Any
 
 _EXTRA = "--xla_backend_extra_options="
 # Lets XLA compile a whole stepping loop as one kernel. Results are the same without it.
 _ONE_KERNEL = "xla_cpu_small_while_loop_byte_threshold"
 _ONE_KERNEL_BYTES = 100_000_000
+
+
+def is_traced(value: Any) -> bool:
+    jax = sys.modules.get("jax")
+    return jax is not None and isinstance(value, jax.core.Tracer)
 
 
 def configure_jax() -> None:

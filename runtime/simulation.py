@@ -1,14 +1,16 @@
-"""Runs a model for a caller: checks the request, solves, and computes what is to be shown."""
+"""Runs a model for a caller: checks the request, solves, and computes what is to be shown.
+
+JAX is imported only where it is used, so that a quick start can do without it.
+"""
 
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
-from typing import Any
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
 
-import jax
-import jax.numpy as jnp
 import numpy as np
 
 from epic.compiler import values
@@ -17,11 +19,14 @@ from epic.compiler.ir import equations, printing, rewrite
 from epic.compiler.ir.model import Model
 from epic.compiler.ir.nodes import Expr, Floats, Quantity, Ref
 from epic.grammar.diagnostics import Diagnostic, error
-from epic.runtime import failures, outputs
+from epic.runtime import failures, outputs, quick_start
 from epic.runtime.inputs import inputs_of, require_shape
+from epic.runtime.layout import Layout
 from epic.runtime.options import Options, checked_times
-from epic.runtime.program import program_of
-from epic.runtime.solving import Solution, is_traced, solve, solve_traced
+from epic.runtime.settings import is_traced
+
+if TYPE_CHECKING:
+    from epic.runtime.solving import Solution
 
 _ROUGH = 1e-3
 _STIFF_NOTE = "the model is stiff, so the implicit method kvaerno5 was used"
@@ -41,8 +46,7 @@ class Simulation:
     @cached_property
     def numbers(self) -> dict[str, Any]:
         """Each parameter and state by name. What changes in a run has a leading axis of rows."""
-        program = program_of(self.model)
-        return program.inputs.split(self.inputs) | program.state.split(self.rows)
+        return _by_name(self.model, self.inputs, self.rows)
 
     def curve(self, expr: Expr) -> Any:
         """An expression at each row, with its free indices after that."""
@@ -59,9 +63,8 @@ class Simulation:
                 p for p in values.missing(self.model, [expr]) if np.isnan(numbers[p.name]).any()
             ]
             values.require_values(lacking, f"`{printing.text(expr)}`")
-        curve = outputs.along_rows(
-            self.model, [expr], numbers, self.times, np if is_concrete else jnp
-        )[0]
+        arrays = np if is_concrete else import_module("jax.numpy")
+        curve = outputs.along_rows(self.model, [expr], numbers, self.times, arrays)[0]
         if is_concrete and not np.isfinite(curve).all():
             t = self.times[np.argwhere(~np.isfinite(curve))[0, 0]]
             hint = "look for a division by zero, or a root or logarithm of zero or less"
@@ -91,7 +94,7 @@ class Simulation:
 def simulate(model: Model, times: Any, changes: Mapping[Ref, Any], options: Options) -> Simulation:
     """`changes` and `times` may be traced by JAX."""
     inputs = inputs_of(model)
-    traced = {ref: x for ref, x in changes.items() if any(map(is_traced, jax.tree.leaves(x)))}
+    traced = {ref: x for ref, x in changes.items() if _holds_traced(x)}
     vector = inputs.with_numbers({ref: x for ref, x in changes.items() if ref not in traced})
     inputs.require_complete(vector, "a simulation", {ref.name for ref in traced})
     if traced or is_traced(times):
@@ -100,6 +103,11 @@ def simulate(model: Model, times: Any, changes: Mapping[Ref, Any], options: Opti
         inputs.require_derived_in_range(vector)
     times = checked_times(model, times)
     options = options.for_times(model, times)
+    if (rows := quick_start.quick_rows(model, vector, times, options)) is not None:
+        doubts = tuple(failures.doubts(model, times, rows))
+        return Simulation(model, times, vector, rows, quick_start.METHOD, doubts)
+    from epic.runtime.solving import solve
+
     solution = solve(model, vector, times, options)
     rows = np.asarray(solution.rows)
     warnings = (
@@ -114,16 +122,20 @@ def curve_derivatives(
     model: Model, exprs: Sequence[Expr], times: Floats, options: Options
 ) -> tuple[list[Floats], list[Floats]]:
     """Scalar expressions at each time, and their derivatives by every free input, last."""
+    import jax
+    import jax.numpy as jnp
+
+    from epic.runtime.solving import solve
+
     model = with_tallies(model, tuple(exprs))
-    inputs, program = inputs_of(model), program_of(model)
+    inputs = inputs_of(model)
     if any("quantity" in expr.uses for expr in exprs):
         raise failures.no_derivative("through `R0` or `Rt`", "write the formula out with `let`")
     base = simulate(model, times, {}, options)
     options = options.for_times(model, base.times)
 
     def curves(vector: Any, rows: Any) -> list[Any]:
-        numbers = program.inputs.split(vector) | program.state.split(rows)
-        return outputs.along_rows(model, exprs, numbers, base.times, jnp)
+        return outputs.along_rows(model, exprs, _by_name(model, vector, rows), base.times, jnp)
 
     @jax.jit
     def push(places: Any, rows: Any, jacobian: Any) -> Any:
@@ -134,7 +146,7 @@ def curve_derivatives(
         return jax.vmap(one, (0, -1), -1)(places, jacobian)
 
     count = len(inputs.free)
-    chunks = -(-count * max(base.rows.size, 100 * program.size) // _VALUES_AT_ONCE)
+    chunks = -(-count * max(base.rows.size, 100 * model.size) // _VALUES_AT_ONCE)
     # Equal chunks share one compilation.
     places = (
         np.resize(inputs.free, (chunks, -(-count // chunks)))
@@ -154,9 +166,26 @@ def with_tallies(model: Model, exprs: tuple[Expr, ...]) -> Model:
     return equations.with_tallies(model, exprs)
 
 
+def _by_name(model: Model, inputs: Any, rows: Any) -> dict[str, Any]:
+    return inputs_of(model).layout.split(inputs) | _row_layout(model).split(rows)
+
+
+@lru_cache(maxsize=64)
+def _row_layout(model: Model) -> Layout:
+    return Layout.of([*model.states, *model.assigned_parameters])
+
+
+def _holds_traced(value: Any) -> bool:
+    return any(map(_holds_traced, value)) if isinstance(value, list | tuple) else is_traced(value)
+
+
 def _traced(
     model: Model, times: Any, vector: Floats, traced: Mapping[Ref, Any], options: Options
 ) -> Simulation:
+    import jax.numpy as jnp
+
+    from epic.runtime.solving import solve_traced
+
     inputs = inputs_of(model)
     places, parts = [np.zeros(0, int)], [jnp.zeros(0)]
     for ref, given in traced.items():
@@ -181,6 +210,8 @@ def _notes(
         return [Diagnostic("W013", _STIFF_NOTE)]
     if options.method != "rk4":
         return []
+    from epic.runtime.solving import solve
+
     rows = np.asarray(solution.rows)
     finer = np.asarray(solve(model, vector, times, replace(options, step=options.step / 2)).rows)
     change = (np.abs(rows - finer).max(axis=0) / (np.abs(finer).max(axis=0) + 1e-300)).max()

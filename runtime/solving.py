@@ -22,6 +22,7 @@ from epic.runtime.methods import METHODS
 from epic.runtime.options import Options
 from epic.runtime.outcome import Controls, Report, Status
 from epic.runtime.program import Program, program_of
+from epic.runtime.settings import is_traced as is_traced
 from epic.runtime.stepping import Run, integrate
 
 _TRIAL_STEPS = 30_000
@@ -30,8 +31,9 @@ _MOST_IMPLICIT_STEPS = 300_000
 # Bounds steps times states, so that a run which cannot finish fails within a minute or so.
 _MOST_WORK = 400_000_000
 _MOST_STATES_FOR_IMPLICIT = 600
-# A step this large against the fastest time scale is held back by that scale.
-_STIFF = 0.2
+# The mean step times the fastest rate: where an explicit step is at its limit of stability, and
+# where an implicit one, at fifty times the cost, is still worth a try.
+_STIFF, _PERHAPS_STIFF = 1.5, 0.2
 _LOOSE_FLOOR = 1e-6
 
 
@@ -56,18 +58,21 @@ def solve(
 ) -> Solution:
     """With concrete numbers. `wrt` lists the positions of the inputs to differentiate by."""
     program = program_of(model)
-    plan = first_plan(model, program, options)
+    plan, later = first_plan(model, program, options), None
     while True:
         jacobian, run = run_plan(program, plan, inputs, times, wrt)
         report, state = failures.read_report(np.asarray(run.report))
         if report.status == Status.DONE:
             break
-        better = _next_plan(program, plan, options, inputs, report, state)
-        if better is None:
+        if report.status != Status.TOO_MANY_STEPS or METHODS[plan.method].is_fixed:
+            later = []
+        elif later is None:
+            later = _later_plans(program, plan, options, inputs, report, state)
+        if not later:
             raise EpicError(failures.explain(model, program, plan.method, inputs, report, state))
-        plan = better
+        plan = later.pop(0)
     warnings = (failures.LOOSENED,) if plan.controls.floor else ()
-    return Solution(run.rows, plan, jacobian, warnings)
+    return Solution(run.rows, plan, jacobian, (*warnings, *failures.crowding(report)))
 
 
 def run_plan(
@@ -119,10 +124,6 @@ def solve_traced(
     return result
 
 
-def is_traced(value: Any) -> bool:
-    return isinstance(value, jax.core.Tracer)
-
-
 @jax.custom_jvp
 def _only_first_order(value: Any) -> Any:
     return value
@@ -146,7 +147,9 @@ def _differentiated(program: Program, method: str) -> Callable[..., Any]:
         varied = inputs[wrt]
         # Unequal weights, so that the effects of two inputs do not cancel.
         weights = 0.5 + (jnp.arange(len(wrt)) * 0.618034) % 1
-        sizes = jax.lax.stop_gradient(jnp.where(varied == 0, 1e-3, jnp.abs(varied)))
+        crowd = jnp.max(jnp.abs(program.begin(inputs)[0][: program.size]), initial=1.0)
+        usual = jnp.where(wrt >= program.inputs.size - program.size, crowd, 1.0)
+        sizes = jax.lax.stop_gradient(jnp.where(varied == 0, usual, jnp.abs(varied)))
         nudge = jnp.zeros_like(inputs).at[wrt].set(weights * sizes)
 
         def rows(varied: Array) -> tuple[Array, Run]:
@@ -166,24 +169,19 @@ def first_plan(model: Model, program: Program, options: Options) -> Plan:
     return Plan(method, Controls(float(model.start), options.tolerance, most, options.step, 0.0))
 
 
-def _next_plan(
+def _later_plans(
     program: Program, plan: Plan, options: Options, inputs: Floats, report: Report, state: Floats
-) -> Plan | None:
-    if report.status != Status.TOO_MANY_STEPS or METHODS[plan.method].is_fixed:
-        return None
-    can_switch = (
-        options.method == "auto"
-        and plan.method == "tsit5"
-        and len(state) <= _MOST_STATES_FOR_IMPLICIT
-    )
-    method = "kvaerno5" if can_switch and _is_stiff(program, inputs, report, state) else plan.method
-    if method != plan.method or plan.controls.most_steps == _TRIAL_STEPS:
-        return Plan(method, plan.controls._replace(most_steps=_most_steps(program, method)))
-    return (
-        None
-        if plan.controls.floor
-        else replace(plan, controls=plan.controls._replace(floor=_LOOSE_FLOOR))
-    )
+) -> list[Plan]:
+    """What to try, in order, when the first plan has run out of steps."""
+    methods = [plan.method] * (options.method == "auto")
+    if options.method == "auto" and len(state) <= _MOST_STATES_FOR_IMPLICIT:
+        mean_step = (report.t - plan.controls.start) / report.steps
+        stiffness = mean_step * _fastest_rate(program, inputs, report, state)
+        if stiffness > _PERHAPS_STIFF:
+            methods.insert(0 if stiffness > _STIFF else 1, "kvaerno5")
+    plans = [Plan(m, plan.controls._replace(most_steps=_most_steps(program, m))) for m in methods]
+    last = plans[0] if plans else plan
+    return [*plans, Plan(last.method, last.controls._replace(floor=_LOOSE_FLOOR))]
 
 
 def _plan_ahead(model: Model, inputs: Floats, times: Any, options: Options) -> Plan:
@@ -208,10 +206,12 @@ def _most_steps(program: Program, method: str) -> int:
     return max(2 * _TRIAL_STEPS, min(most, _MOST_WORK // (program.state.size + 100)))
 
 
-def _is_stiff(program: Program, inputs: Floats, report: Report, state: Floats) -> bool:
-    def jacobian(inputs: Array, state: Array) -> Any:
-        p = program.inputs.split(inputs)
-        return jax.jacfwd(lambda z: program.rate(report.t, z, p, None))(state)
+def _fastest_rate(program: Program, inputs: Floats, report: Report, state: Floats) -> float:
+    matrix = np.asarray(_jacobian(program, report.t, inputs, state))
+    matrix = np.nan_to_num(matrix, posinf=0, neginf=0)
+    return float(np.abs(np.linalg.eigvals(matrix)).max())
 
-    matrix = np.nan_to_num(np.asarray(jax.jit(jacobian)(inputs, state)), posinf=0, neginf=0)
-    return bool(report.step * np.abs(np.linalg.eigvals(matrix)).max() > _STIFF)
+
+@partial(jax.jit, static_argnums=0)
+def _jacobian(program: Program, t: Any, inputs: Array, state: Array) -> Any:
+    return jax.jacfwd(lambda z: program.rate(t, z, program.inputs.split(inputs), None))(state)

@@ -122,7 +122,8 @@ class _Loop:
             culprit = jnp.where(
                 last.status == Status.ENDLESS_EVENT, last.discrete.last_event, culprit
             )
-        report = jnp.array(Report(last.status, last.t, last.step, last.steps, culprit))
+        crowded_at = jnp.nan if last.discrete is None else last.discrete.crowded_at
+        report = jnp.array(Report(last.status, last.t, last.step, last.steps, culprit, crowded_at))
         rows = jnp.where(place >= last.row, repeated, last.rows)
         return Run(rows, lax.stop_gradient(jnp.concatenate([report, state.ravel()])), last.seen)
 
@@ -156,6 +157,9 @@ class _Loop:
         step = self.method.step(
             self._rate(discrete), t, goal, carry.states, carry.memory, jumped, sizes
         )
+        size = lax.stop_gradient(jnp.abs(step.state[0]))
+        is_exempt = (goal - t < _STALLING * self._span) | (self.controls.floor > 0)
+        floors = accuracy.lowered(floors, carry.peaks, size, self.program.signed | is_exempt)
         errors, sizes = lax.stop_gradient(step.error), _sizes(carry.states, step.state, floors)
         ratios = jnp.max(
             jnp.stack(
@@ -170,7 +174,6 @@ class _Loop:
         length = accuracy.next_step(goal - t, ratio, self.method.error_order)
         is_accepted = ratio <= 1
         length = jnp.where(is_accepted & (goal == stop), jnp.maximum(length, carry.step), length)
-        size = lax.stop_gradient(jnp.abs(step.state[0]))
         moved = carry._replace(
             t=goal,
             states=step.state,

@@ -25,6 +25,7 @@ _SAMPLES = 16
 _BISECTIONS = 50
 _MOST_FIRINGS_AT_ONCE = 100
 _MOST_QUICK_SWITCHES = 100
+_SHRINKING = 0.95
 _QUICK = 1000
 """In units of the resolution: changes that follow each other faster are taken to be endless."""
 
@@ -39,6 +40,10 @@ class Discrete(NamedTuple):
     quick_switches: Any
     last_event: Any
     status: Any
+    gaps: Array
+    """The time between each event's last two firings."""
+    crowded_at: Any
+    """When the firings of an event first reached a limit; NaN if they have not."""
 
 
 @dataclass(frozen=True)
@@ -55,9 +60,8 @@ class Stops:
         mode = self._switches(t, state, None)[0]
         never = jnp.full(self.program.event_count, -jnp.inf)
         zero = jnp.asarray(0)
-        return Discrete(
-            mode, self._triggers(t, state, mode), never, t, t - jnp.inf, zero, zero, zero, zero
-        )
+        triggered, counts = self._triggers(t, state, mode), (zero,) * 4
+        return Discrete(mode, triggered, never, t, t - jnp.inf, *counts, -never, t + jnp.nan)
 
     def first_change(self, t0: Any, t1: Any, state_at: Callable[[Any], Array], mode: Array) -> Any:
         """When a watched switch first changes within a step, or infinity."""
@@ -172,10 +176,16 @@ class Stops:
             triggered = self._triggers(t, state, mode)
             set_off = triggered & ~now.triggered
             gap = t - now.fired_at[k]
-            is_endless = (now.firings >= most) | ((gap > 0) & (gap < _QUICK * self.resolution))
+            is_quick = (gap > 0) & (gap < _QUICK * self.resolution)
+            # Gaps that shrink geometrically have a finite sum. In the limit the action no longer
+            # ends the condition, so the event is not set off again.
+            is_limit = is_quick & (gap < _SHRINKING * now.gaps[k]) & (now.gaps[k] < 100 * gap)
+            is_endless = (now.firings >= most) | (is_quick & ~is_limit)
             now = now._replace(
                 mode=mode,
-                triggered=triggered,
+                triggered=triggered.at[k].set(triggered[k] | is_limit),
+                gaps=now.gaps.at[k].set(gap),
+                crowded_at=jnp.fmin(now.crowded_at, jnp.where(is_limit, t, jnp.nan)),
                 fired_at=now.fired_at.at[k].set(t),
                 firings=now.firings + 1,
                 last_event=k,

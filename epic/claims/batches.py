@@ -1,4 +1,4 @@
-"""A claim quantity for many sets of values. R0, values in time and peaks are found for all at once."""
+"""A claim quantity for many runs. R0, values in time and peaks are found all at once."""
 
 from __future__ import annotations
 

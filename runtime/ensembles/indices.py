@@ -56,7 +56,7 @@ def sobol_indices(outcomes: Floats, seed: int) -> tuple[Estimates, Estimates]:
 
 
 def partial_rank_correlations(inputs: Floats, outcome: Floats) -> tuple[Estimates, Floats]:
-    """With Fisher's intervals, and the p-value of each. `inputs` has a column for each parameter."""
+    """With Fisher's intervals, and the p-values. `inputs` has a column for each parameter."""
     count, others = len(outcome), inputs.shape[1] - 1
     x, y = (stats.rankdata(array, axis=0) - (count + 1) / 2 for array in (inputs, outcome))
     inverse = np.linalg.inv(x.T @ x)
