@@ -157,8 +157,8 @@ def _out_of_range(variable: Variable, numbers: Floats, slack: float) -> Iterator
         name, value = variable.element_names()[place % variable.size], numbers.flat[place]
         span = variable.value_span or variable.span
         if not math.isfinite(value):
-            hint = "look for a division by zero, an overflow, or a root of a negative number"
-            yield Diagnostic("E018", f"`{name}` has no finite value", span, hint)
+            causes = "look for a division by zero, an overflow, or a root of a negative number"
+            yield Diagnostic("E018", f"`{name}` has no finite value", span, causes)
             continue
         hint = None
         if (variable.low, variable.high) == (0, math.inf):

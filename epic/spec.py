@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any, Literal
 
 from epic.compiler import values
-from epic.compiler.ir import model as ir
+from epic.compiler.ir.model import Assignment, Model, Scenario
 from epic.compiler.ir.nodes import Expr, Ref
 from epic.compiler.lowering.queries import lower_input, lower_query, lower_setting
 from epic.compiler.lowering.symbols import Symbols
@@ -20,9 +20,9 @@ from epic.runtime.inputs import as_numbers
 
 @dataclass(frozen=True, eq=False)
 class Spec:
-    """What the commands work on. `Model` is its public face."""
+    """What the commands work on. `epic.Model` is its public face."""
 
-    ir: ir.Model
+    ir: Model
     symbols: Symbols
     scenario: str = ""
     _read: dict[tuple[str, str], Any] = field(default_factory=dict, repr=False)
@@ -57,7 +57,7 @@ class Spec:
         for ref, value in self.inputs(given).items():
             numbers = as_numbers(ref.name, value, tuple(len(index.axis) for index in ref.free))
             values.require_in_range(replace(self.ir.variables[ref.name], axes=()), numbers)
-            settings.append(ir.Assignment(ref, values.constant(numbers, ref)))
+            settings.append(Assignment(ref, values.constant(numbers, ref)))
         return replace(self, ir=values.with_settings(self.ir, settings))
 
     def with_settings(self, texts: Iterable[str], origin: str) -> Spec:
@@ -71,7 +71,7 @@ class Spec:
             self, ir=values.with_settings(self.ir, scenario.settings), scenario=scenario.name
         )
 
-    def find_scenario(self, name: str) -> ir.Scenario:
+    def find_scenario(self, name: str) -> Scenario:
         for scenario in self.ir.scenarios:
             if canonical(scenario.name) == canonical(_text(name)):
                 return scenario

@@ -60,7 +60,8 @@ def unexpected(
         return Diagnostic("E003", f"{_describe(token)} does not start a statement", span, hint)
     if before.type in _OPERAND_ENDS and token.type in ("NAME", "NUMBER") and "TIMES" in allowed:
         message = f"an operator is missing between `{before}` and `{token}`"
-        hint = f"nothing is multiplied silently: write `{before}*{token}`"
+        product = f"`{before}*{token}`" if before.type in ("NAME", "NUMBER") else "`*` between them"
+        hint = f"nothing is multiplied silently: write {product}"
         if at + 1 < len(tokens) and tokens[at + 1].type == "EQUAL" and before.type == "NUMBER":
             hint = f"separate declarations with a comma: `{before}, {token}`"
         return Diagnostic("E004", message, span_of(source, before).to(span), hint)

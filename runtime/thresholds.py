@@ -228,7 +228,7 @@ def _crossings(
     grid = np.unique(np.concatenate([grid, sizes, -sizes, low + sizes, [current]]))
     grid = grid[np.isfinite(grid) & (grid >= low) & (grid <= high) & (grid != 0)]
     gaps = np.array(list(map(function, grid)))
-    roots = grid[gaps == 0].tolist()
+    roots: list[float] = grid[gaps == 0].tolist()
     for k in np.flatnonzero(gaps[:-1] * gaps[1:] < 0):
         with suppress(ValueError):
             roots.append(brentq(function, grid[k], grid[k + 1], xtol=1e-300, rtol=1e-14))

@@ -117,7 +117,7 @@ class Elimination:
         self, equations: list[Polynomial], case: _Case
     ) -> tuple[Polynomial, int, list[Polynomial]] | None:
         """An equation, an unknown in which it is linear, and the factors that could make it not so."""
-        options = []
+        options: list[tuple[tuple[bool, bool, int], int, Polynomial, int, list[Polynomial]]] = []
         for equation in equations:
             for place in self._in(equation):
                 if equation.degrees()[place] == 1:

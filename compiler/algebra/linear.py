@@ -88,7 +88,7 @@ def characteristic(matrix: Matrix) -> list[Ratio]:
 
 
 def determinant(matrix: Matrix) -> Ratio:
-    return characteristic(matrix)[-1] * (-1) ** len(matrix)
+    return characteristic(matrix)[-1] * (-1 if len(matrix) % 2 else 1)
 
 
 def hurwitz_determinant(polynomial: Sequence[Ratio], order: int) -> Ratio:

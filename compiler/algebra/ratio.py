@@ -68,7 +68,8 @@ def variables(polynomial: Polynomial) -> list[int]:
 
 def coefficients(polynomial: Polynomial, variable: int) -> list[Polynomial]:
     """Of each power of one variable, from the constant up."""
-    found, rest = [], polynomial
+    found: list[Polynomial] = []
+    rest = polynomial
     while not rest.is_zero():
         found.append(rest.subs({variable: 0}) / math.factorial(len(found)))
         rest = rest.derivative(variable)

@@ -11,7 +11,7 @@ import threading
 from dataclasses import dataclass, field, fields
 from fractions import Fraction
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, ClassVar, Literal, dataclass_transform
+from typing import TYPE_CHECKING, Any, ClassVar, Literal, cast, dataclass_transform
 from weakref import WeakValueDictionary
 
 import numpy as np
@@ -83,7 +83,7 @@ _serials = itertools.count()
 class _Interned(type):
     def __init__(cls, *arguments: Any) -> None:
         super().__init__(*arguments)
-        dataclass(frozen=True, eq=False)(cls)
+        dataclass(frozen=True, eq=False)(cast(Any, cls))
 
     def __call__(cls, *parts: Any) -> Any:
         key = (cls, *parts)

@@ -33,6 +33,22 @@ def text(expr: Expr, letters: Mapping[Index, str] | None = None) -> str:
     return _Printer(letters or index_letters(expr.free, expr)).text(expr)
 
 
+def spelled_out(expr: Expr) -> str:
+    """Text that a spec could hold: without the names of `let`s, and with odd labels in quotes."""
+
+    def requoted(node: Expr) -> Expr | None:
+        if not isinstance(node, Ref) or not node.name.endswith("]"):
+            return None
+        name, _, labels = node.name[:-1].partition("[")
+        return Ref(node.kind, f"{name}[{','.join(map(_label, labels.split(',')))}]", ())
+
+    return text(rewrite.rewriter(requoted)(rewrite.without_names(expr)))
+
+
+def _label(label: str) -> str:
+    return label if _PLAIN_LABEL.fullmatch(label) and label not in RESERVED else quoted(label)
+
+
 def number_text(value: Fraction) -> str:
     """A number's exact decimal, unless it has none or its fraction is much easier to read."""
     rest = value.denominator
@@ -207,8 +223,7 @@ class _Printer:
 
     def _index(self, index: Index) -> str:
         if index.variable is None:
-            label = index.axis.labels[index.offset]
-            return label if _PLAIN_LABEL.fullmatch(label) else quoted(label)
+            return _label(index.axis.labels[index.offset])
         letter = self.letters[index.base]
         sign = "+" if index.offset > 0 else "-"
         return f"{letter} {sign} {abs(index.offset)}" if index.offset else letter

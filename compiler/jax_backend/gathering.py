@@ -37,7 +37,7 @@ class Gatherer:
         groups: dict[int, list[Flow]] = {}
         for flow in flows:
             groups.setdefault(self._shape(flow.flux), []).append(flow)
-        arrays = []
+        arrays: list[str] = []
         for group in groups.values():
             index = Index(Axis(f"flows {len(arrays)}", ("",) * len(group)), "k")
             self._merged.clear()

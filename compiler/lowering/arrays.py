@@ -52,8 +52,8 @@ def lower_items(expressions: Expressions, node: tree.Items, scope: Scope) -> Val
         message = (
             f"this list has {len(node.items)} values, but `{axis.name}` has {len(axis)} labels"
         )
-        hint = "the decimal mark is a point" if len(node.items) > len(axis) else None
-        raise error("E030", message, node.span, hint)
+        is_long = len(node.items) > len(axis)
+        raise error("E030", message, node.span, "the decimal mark is a point" if is_long else None)
     if shape[1:] and not all(isinstance(item, tree.Items | tree.Name) for item in node.items):
         message = f"each item of this list must be a list over `{shape[1].axis.name}`"
         raise error(

@@ -33,10 +33,10 @@ def lower_claim(
         agreement.require_shape(expr, (), "a claim", written.span)
         return expr
 
-    scenario = node.scenario and _scenario(expressions, node.scenario, scenarios)
+    scenario = _scenario(expressions, node.scenario, scenarios) if node.scenario else None
     statement = scalar(node.statement, is_condition=node.about is None)
-    about = node.about and scalar(node.about)
-    tolerance = node.tolerance and scalar(node.tolerance)
+    about = scalar(node.about) if node.about else None
+    tolerance = scalar(node.tolerance) if node.tolerance else None
     if node.about and not tolerance:
         tolerance = _last_digit(node.about)
     return Claim(
@@ -86,7 +86,7 @@ def chosen_flows(
             raise error("E016", f"`{node.text}` is a {symbol.kind}, not a flow", node.span, hint)
         found = [k for k, flow in enumerate(flows) if flow.name == symbol.name.text]
     else:
-        source = node.source and lower_compartment(expressions, node.source)
+        source = lower_compartment(expressions, node.source) if node.source else None
         target = lower_compartment(expressions, node.target)
         found = [k for k, flow in enumerate(flows) if _joins(flow, source, target)]
     if found:

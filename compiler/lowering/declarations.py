@@ -181,9 +181,12 @@ def _prior(expressions: Expressions, node: tree.Call, variable: Variable) -> Dis
     ):
         message = f"`{prior.family}({PRIORS[prior.family]})` needs a positive value here"
         raise error("E019", message, node.arguments[second <= 0].span)
-    low, high = {"uniform": (first, second), "beta": (0, 1), "normal": (-math.inf, math.inf)}.get(
-        prior.family, (0, math.inf)
-    )
+    supports: dict[str, tuple[Bound, Bound]] = {
+        "uniform": (first, second),
+        "beta": (0, 1),
+        "normal": (-math.inf, math.inf),
+    }
+    low, high = supports.get(prior.family, (0, math.inf))
     if high <= variable.low or low >= variable.high:
         raise error(
             "E019", f"this distribution lies outside the range of `{variable.name}`", node.span

@@ -88,7 +88,9 @@ def _trigger(
         return AtTimes(tuple(map(time, node.times)))
     if isinstance(node, tree.Every):
         return Every(
-            time(node.period), time(node.first or node.period), node.last and time(node.last)
+            time(node.period),
+            time(node.first or node.period),
+            time(node.last) if node.last else None,
         )
     condition = expressions.condition(node.condition, Scope()).expr
     agreement.require_shape(condition, (), "an event", node.condition.span)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import random
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
@@ -16,8 +17,8 @@ from epic.compiler import values
 from epic.compiler.algebra.budget import Budget
 from epic.compiler.algebra.formulas import length
 from epic.compiler.ir import build, rewrite
-from epic.compiler.ir.expand import expand, scalar_assignments
-from epic.compiler.ir.model import Assignment, Model, Variable
+from epic.compiler.ir.expand import expand, scalar_assignments, scalariser
+from epic.compiler.ir.model import Assignment, Model, Variable, elements
 from epic.compiler.ir.nodes import Apply, Expr, Quantity, Ref
 from epic.compiler.symbolic.phrases import Phrase
 from epic.compiler.symbolic.precise import precise_value
@@ -193,12 +194,26 @@ class Universal:
             }
 
     def _exact_counterexample(self, claim: Expr) -> Phrase | None:
+        claim = build.apply("or", claim, *self._outside_derived_ranges(claim))
         refs = [*rewrite.refs(claim), *[build.symbol("t")] * ("time" in claim.uses)]
         claim = rewrite.at_time(claim, build.symbol("t"))
         for point in self._points(refs, _EXACT_POINTS if refs else 1):
             if precise_value(claim, point) is False:
                 return _where(point)
         return None
+
+    def _outside_derived_ranges(self, claim: Expr) -> Iterator[Expr]:
+        """A point at which a derived parameter or an initial value leaves its range is no model."""
+        initial = values.initial_expressions(self.model)
+        derived = [(d.variable, d.variable.value) for d in self.model.definitions if d.variable]
+        for variable, value in (*derived, *((s, initial[s.name]) for s in self.model.states)):
+            for at in elements(variable.ref.indices) if value and value.uses else ():
+                element = rewrite.substitute(
+                    scalariser()(rewrite.reindex(value or build.ZERO, at)), self._fixed(claim)
+                )
+                for op, end in (("<", variable.low), (">", variable.high)):
+                    if math.isfinite(end):
+                        yield build.apply(op, element, build.number(end))
 
     def _numeric_counterexample(self, claim: Expr) -> Phrase | None:
         fixed = {ref.name.partition("[")[0] for ref in self._fixed(claim)}

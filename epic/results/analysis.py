@@ -8,11 +8,12 @@ from typing import Any
 
 from epic.compiler.algebra.budget import Budget
 from epic.compiler.ir import printing
+from epic.compiler.ir.printing import spelled_out
 from epic.compiler.symbolic.centre_manifold import Direction, direction
 from epic.compiler.symbolic.phrases import Finding, Phrase
 from epic.grammar.diagnostics import Diagnostic, listed
 from epic.results import text
-from epic.results.base import Formula, Result, spelled_out
+from epic.results.base import Formula, Result
 from epic.results.compilation import checked_formula, heading, r0_formula, r0_lines
 from epic.results.equilibria import Equilibrium, Survey
 from epic.runtime.reproduction import reproduction

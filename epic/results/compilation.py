@@ -13,11 +13,12 @@ from epic.compiler.evaluation import evaluate
 from epic.compiler.ir import build, printing, rewrite
 from epic.compiler.ir.model import Model
 from epic.compiler.ir.nodes import Expr, Named
+from epic.compiler.ir.printing import spelled_out
 from epic.compiler.jax_backend.standalone import NumericR0, module_text
 from epic.compiler.symbolic.display import Display
 from epic.grammar.diagnostics import listed
 from epic.results import text
-from epic.results.base import Formula, Result, finite, spelled_out
+from epic.results.base import Formula, Result, finite
 from epic.runtime.reproduction import Reproduction, no_threshold, r0_value, reproduction
 from epic.spec import Spec
 
@@ -57,7 +58,7 @@ class Compilation(Result):
         if numbers is None or numbers.usual is None:
             return None
         return checked_formula(
-            self._model, self._reproduction, derivation and derivation.usual, numbers.usual
+            self._model, self._reproduction, derivation.usual if derivation else None, numbers.usual
         )
 
     @property
@@ -278,8 +279,8 @@ def r0_formula(model: Model, found: Reproduction) -> Formula:
     return checked_formula(
         model,
         found,
-        found.derivation and found.derivation.r0,
-        found.numbers and found.numbers.radius.value,
+        found.derivation.r0 if found.derivation else None,
+        found.numbers.radius.value if found.numbers else None,
     )
 
 

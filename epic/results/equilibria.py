@@ -15,12 +15,13 @@ from epic.compiler.evaluation import evaluate
 from epic.compiler.ir import build, printing
 from epic.compiler.ir.model import Model
 from epic.compiler.ir.nodes import Expr
+from epic.compiler.ir.printing import spelled_out
 from epic.compiler.symbolic.linearised import Family, Linearised, endemic_families, linearised
 from epic.compiler.symbolic.phrases import Phrase
 from epic.compiler.symbolic.study import State
 from epic.grammar.diagnostics import EpicError
 from epic.results import text
-from epic.results.base import Formula, finite, spelled_out
+from epic.results.base import Formula, finite
 from epic.results.compilation import (
     checked_formula,
     definitions,
@@ -178,7 +179,9 @@ class Survey:
         if self._found.numbers and self._found.numbers.rest.is_equilibrium:
             dfe = Equilibrium("disease-free", disease_free_state(self.model, self._found))
             dfe = self._with_numbers(dfe, numbers, numbers.dfe) if numbers and numbers.dfe else dfe
-            self.equilibria.append(self._with_formulas(dfe, self._study and self._study.dfe))
+            self.equilibria.append(
+                self._with_formulas(dfe, self._study.dfe if self._study else None)
+            )
         families = self._run(lambda: endemic_families(self._study)) if self._study else None
         self.solutions = [self._solution(family) for family in families or ()]
         for point in numbers.others if numbers else ():

@@ -118,9 +118,7 @@ class Verdicts(Result):
 
 
 def _lines(verdict: Verdict) -> Iterator[str]:
-    status = verdict.verdict
-    if verdict.erratum and verdict.as_marked:
-        status = "erratum"
+    status = "erratum" if verdict.erratum and verdict.as_marked else verdict.verdict
     head = f"{status:<9} {verdict.line:>3}  "
     under = f"  (under {verdict.scenario})" * bool(verdict.scenario)
     lines = [f"{verdict.label}:"] * bool(verdict.label) + [verdict.claim + under]
