@@ -130,9 +130,9 @@ def range_faults(model: Model, constants_only: bool = False) -> Iterator[Diagnos
             slack = ROUNDING if expr.uses and variable.kind == "state" else 0.0
             yield from _out_of_range(variable, numbers, slack)
     for event in () if constants_only else model.events:
-        if isinstance(event.trigger, Every) and not missing(model, [event.trigger.period]):
-            if not evaluate(event.trigger.period, parameter_values(model)) > 0:
-                yield Diagnostic("E013", "the period of an event must be positive", event.span)
+        period = event.trigger.period if isinstance(event.trigger, Every) else build.ONE
+        if not missing(model, [period]) and not evaluate(period, parameter_values(model)) > 0:
+            yield Diagnostic("E013", "the period of an event must be positive", event.span)
 
 
 def range_text(variable: Variable) -> str:

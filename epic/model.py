@@ -1,4 +1,4 @@
-"""The public face of a model. Each method imports what it needs, so that unused ones cost nothing."""
+"""The public face of a model. Each method imports what it needs, only when called."""
 
 from __future__ import annotations
 

@@ -5,11 +5,12 @@ from __future__ import annotations
 import random
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
 from epic.compiler import values
+from epic.compiler.algebra.field import Field
 from epic.compiler.algebra.ratio import Ratio
 from epic.compiler.evaluation import Values, evaluate
 from epic.compiler.ir import build, rewrite
@@ -78,15 +79,7 @@ class Counterexamples:
         dynamics = Dynamics(derivation.space.model)
         infected = dynamics.marked(self.numbers.infection.infected)
         for point, r0, inputs in self._points():
-
-            def with_numbers(ratio: Ratio) -> Ratio:
-                fixed = [k for k in ratio.variables if field.atoms[k].uses <= {"parameter"}]
-                for k in fixed:
-                    ratio = ratio.at(
-                        k, field.number(build.number(float(evaluate(field.atoms[k], inputs))).value)
-                    )  # noqa: B023
-                return ratio
-
+            with_numbers = partial(_with_numbers, field, inputs)
             with suppress(ZeroDivisionError, ValueError, np.linalg.LinAlgError):
                 points, is_complete = exact_points(
                     steady, steady.solve(with_numbers), dynamics, inputs, infected
@@ -150,6 +143,13 @@ class Counterexamples:
                     )
                 ):
                     yield point, r0, inputs
+
+
+def _with_numbers(field: Field, inputs: Values, ratio: Ratio) -> Ratio:
+    for k in [k for k in ratio.variables if field.atoms[k].uses <= {"parameter"}]:
+        value = build.number(float(evaluate(field.atoms[k], inputs))).value
+        ratio = ratio.at(k, field.number(value))
+    return ratio
 
 
 def _failures(

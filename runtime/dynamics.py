@@ -47,7 +47,8 @@ class Dynamics:
         if self.layout.size > MOST_STATES:
             raise error(
                 "E081",
-                f"equilibria are found for at most {MOST_STATES:,} states, and this model has {self.layout.size:,}",
+                f"equilibria are found for at most {MOST_STATES:,} states, and this model has "
+                f"{self.layout.size:,}",
             )
 
     @cached_property

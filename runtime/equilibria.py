@@ -58,7 +58,7 @@ class Equilibria:
 
 @lru_cache(maxsize=32)
 def equilibria(model: Model) -> Equilibria:
-    """Of the model frozen at t = 0. States are named as in `dynamics.model`, which may be written out."""
+    """Of the model frozen at t = 0. Names are those of `dynamics.model`."""
     values.require_values(
         [p for p in model.used_parameters if p.value is None], "finding equilibria"
     )

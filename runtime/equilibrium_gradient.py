@@ -19,7 +19,7 @@ from epic.runtime.r0_gradient import free_inputs, in_free_inputs
 def gradient_at_equilibrium(
     found: Equilibria, point: Equilibrium, function: Callable[[dict[str, Any]], Any]
 ) -> dict[str, float]:
-    """Of a function of the parameters and the state; NaN by an input that breaks a conserved total."""
+    """Of a function of parameters and state; NaN by an input that breaks a conserved total."""
     dynamics, laws = found.dynamics, found.laws
     model, layout = dynamics.model, dynamics.layout
     inputs, names = free_inputs(model)

@@ -59,7 +59,8 @@ class Generation:
         """Conditions A1 to A5 of van den Driessche and Watmough, as far as they concern F and V."""
         if not (np.isfinite(new).all() and np.isfinite(stored(transitions)).all()):
             raise NoThreshold(
-                "the flows cannot be linearised at the disease-free state: a derivative is infinite or undefined there"
+                "the flows cannot be linearised at the disease-free state: a derivative is "
+                "infinite or undefined there"
             )
         if new.min(initial=0.0) < -_ROUNDING * np.abs(new).max(initial=0.0):
             raise NoThreshold(
@@ -70,14 +71,16 @@ class Generation:
         ).nonzero()
         for row, column in zip(rows[rows != columns][:1], columns[rows != columns], strict=False):
             raise NoThreshold(
-                f"V has a positive entry off its diagonal: `{self.names[column]}` takes people out of `{self.names[row]}` even when that is empty"
+                f"V has a positive entry off its diagonal: `{self.names[column]}` takes people "
+                f"out of `{self.names[row]}` even when that is empty"
             )
         stays = solver(transitions.T)(np.ones(self.layout.size))
         rates = np.abs(transitions.diagonal())
         if not ((stays > 0) & (stays * rates.max() < 1e14)).all():
             name = self.names[int(np.argmin(transitions.diagonal()))]
             raise NoThreshold(
-                f"V is not an invertible M-matrix: even without new infections, infection in `{name}` never dies out"
+                "V is not an invertible M-matrix: even without new infections, infection in "
+                f"`{name}` never dies out"
             )
 
 

@@ -96,7 +96,10 @@ def checked_times(model: Model, given: Any) -> Floats:
     if not ((times[1:] >= times[:-1]).all() and math.isfinite(times[0] + times[-1])):
         raise error("E073", "the times must be finite and in increasing order")
     if times[0] < float(model.start):
-        hint = f"the initial values hold at the start; to move it, write `time {times[0]:g}..{times[-1]:g}`"
+        hint = (
+            "the initial values hold at the start; to move it, write `time "
+            f"{times[0]:g}..{times[-1]:g}`"
+        )
         raise error(
             "E073",
             f"t = {times[0]:g} is before the start of the span, {float(model.start):g}",

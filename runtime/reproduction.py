@@ -197,7 +197,10 @@ def _with_unit_population(model: Model) -> tuple[Model, Numbers, list[Diagnostic
     numbers, other = numbers_of(unit), numbers_of(populated([1.7 + k for k in range(len(sources))]))
     if not math.isclose(numbers.radius.value, other.radius.value, rel_tol=1e-9):
         raise NoThreshold
-    message = f"the spec has no initial values, so {listed(dict.fromkeys(sources))} = 1 was taken; R0 does not depend on that"
+    message = (
+        f"the spec has no initial values, so {listed(dict.fromkeys(sources))} = 1 was taken; R0 "
+        "does not depend on that"
+    )
     return unit, numbers, [Diagnostic("W022", message)]
 
 
@@ -296,7 +299,10 @@ def _warnings(
             hint,
         )
     elif kept := _immune_kept(numbers):
-        hint = "R0 is then an effective reproduction number; `disease_free { S = … }` chooses another state"
+        hint = (
+            "R0 is then an effective reproduction number; `disease_free { S = … }` chooses "
+            "another state"
+        )
         yield Diagnostic(
             "W021",
             f"the disease-free state keeps the initially immune or removed in {listed(kept)}",
@@ -306,12 +312,14 @@ def _warnings(
     if not rest.is_equilibrium:
         yield Diagnostic(
             "W023",
-            "the state in `disease_free` is not an equilibrium, so R0 is a snapshot and no threshold",
+            "the state in `disease_free` is not an equilibrium, so R0 is a snapshot and no "
+            "threshold",
         )
     elif not rest.is_stable and not is_made_up:
         yield Diagnostic(
             "W023",
-            "the disease-free state is unstable even without infection, so R0 < 1 does not make it stable",
+            "the disease-free state is unstable even without infection, so R0 < 1 does not make "
+            "it stable",
         )
     if infection.lookalikes:
         hint = "if it is an infection, list it with `infected`"

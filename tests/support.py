@@ -1,9 +1,9 @@
 """What many tests need."""
 
-import contextlib
 import io
 import json
 import warnings
+from contextlib import redirect_stderr, redirect_stdout
 from dataclasses import dataclass
 
 import pytest
@@ -33,9 +33,8 @@ class Outcome:
 def run(*arguments):
     """The command line, in this process."""
     out, err = io.StringIO(), io.StringIO()
-    with contextlib.redirect_stdout(out), contextlib.redirect_stderr(err):
-        with pytest.raises(SystemExit) as stop:
-            app(with_default_values([str(a) for a in arguments]), prog_name="epic")
+    with redirect_stdout(out), redirect_stderr(err), pytest.raises(SystemExit) as stop:
+        app(with_default_values([str(a) for a in arguments]), prog_name="epic")
     return Outcome(stop.value.code, out.getvalue(), err.getvalue())
 
 

@@ -14,7 +14,7 @@ _REPEAT_SECONDS = 0.05
 _running = threading.local()
 
 
-class TooHard(Exception):  # noqa: N818
+class TooHard(Exception):
     """The algebra is beyond the methods here, or would grow too large."""
 
 

@@ -116,7 +116,7 @@ class Elimination:
     def _pivot(
         self, equations: list[Polynomial], case: _Case
     ) -> tuple[Polynomial, int, list[Polynomial]] | None:
-        """An equation, an unknown in which it is linear, and the factors that could make it not so."""
+        """An equation, an unknown in which it is linear, and what could make its slope vanish."""
         options: list[tuple[tuple[bool, bool, int], int, Polynomial, int, list[Polynomial]]] = []
         for equation in equations:
             for place in self._in(equation):

@@ -93,7 +93,8 @@ class Field:
         for place, value in values.items():
             for other in sorted(ratio.variables - {place}):
                 if self.depends(other, {place}):
-                    assert isinstance(target := self.atoms[place], Ref)
+                    target = self.atoms[place]
+                    assert isinstance(target, Ref)
                     inner = rewrite.substitute(self.atoms[other], {target: self.expr(value)})
                     ratio = ratio.at(other, self.of(inner))
             ratio = ratio.at(place, value)

@@ -234,7 +234,7 @@ class Model:
     from_equations: bool = False
     infected: tuple[Ref, ...] | None = None
     new_infections: tuple[int, ...] | None = None
-    """Positions in `flows`. This, `infected` and `disease_free` are None unless the spec chooses."""
+    """Positions in `flows`. This and its neighbours are None unless the spec chooses."""
     disease_free: tuple[Assignment, ...] | None = None
     scenarios: tuple[Scenario, ...] = ()
     claims: tuple[Claim, ...] = ()

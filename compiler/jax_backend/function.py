@@ -168,7 +168,8 @@ class Function:
         if op == "mul" or op in build.DIVISIONS:
             return self._product(node)
         if op == "next_knot":
-            assert isinstance(series := node.args[0], Series)
+            series = node.args[0]
+            assert isinstance(series, Series)
             return Code(f"next_knot(t, {self.source.table(series.times)})")
         args, dims = self._operands(node.args)
         if op == "add":

@@ -60,7 +60,8 @@ class ModuleWriter:
             ]
             value = function.array(entry.value, entry.indices)
             rows.append(
-                f"    ({', '.join(places)}, {value}),  {comment(f'∂{entry.row.name}′/∂{entry.column.name}')}"
+                f"    ({', '.join(places)}, {value}),  "
+                f"{comment(f'∂{entry.row.name}′/∂{entry.column.name}')}"
             )
         result = "\n".join([f"assemble({self.model.size}, [", *rows, "])"])
         function.finish("jacobian(t, y, p)", "The derivatives of `rhs` with respect to y.", result)
@@ -90,7 +91,10 @@ class ModuleWriter:
             state = states[name]
             text = f"jnp.asarray(given[{name!r}], float)"
             if state.is_derived:
-                text = f"unless_given(given.get({name!r}), {function.array(values[name], state.ref.indices)})"
+                text = (
+                    f"unless_given(given.get({name!r}), "
+                    f"{function.array(values[name], state.ref.indices)})"
+                )
             function.variables["state", name] = function.assign(name, text)
         result = self.vector(
             function, {name: s.ref for name, s in states.items()}, self.model.states

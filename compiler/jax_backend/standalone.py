@@ -16,7 +16,7 @@ from epic.compiler.jax_backend.module import ModuleWriter
 from epic.compiler.jax_backend.source import Source, array_source, comment
 from epic.compiler.symbolic.infection import Infection
 
-_OPENING = '''"""An epidemic model as JAX functions. Written by epic: change the spec, not this file.
+_OPENING = '''"""An epidemic model as JAX functions. epic wrote this: change the spec instead.
 
     y = initial_state(PARAMETERS)
     rhs(0.0, y, PARAMETERS), jacobian(0.0, y, PARAMETERS), r0(PARAMETERS)

@@ -147,7 +147,10 @@ def _outlasting(model: Model, symbols: Symbols) -> Iterator[Diagnostic]:
                 message = (
                     f"the flow {printing.flow_label(flow)} goes on when `{source.name}` is empty"
                 )
-                hint = f"`{source.name}` can turn negative; for a rate per head use `at`, or multiply by `{source.name}`"
+                hint = (
+                    f"`{source.name}` can turn negative; for a rate per head use `at`, or "
+                    f"multiply by `{source.name}`"
+                )
                 yield Diagnostic("W002", message, flow.span, hint)
 
 

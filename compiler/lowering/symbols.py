@@ -18,7 +18,7 @@ from epic.grammar.diagnostics import Diagnostic, EpicError, Span, did_you_mean, 
 from epic.grammar.names import RESERVED, canonical
 
 
-class AlreadyReported(Exception):  # noqa: N818
+class AlreadyReported(Exception):
     """Abandons a statement that depends on a fault which has its own message."""
 
 

@@ -36,7 +36,8 @@ class Bounds:
             if state.low < 0 or not self._is_nonnegative(self.rate_when_empty(state.name)):
                 return Finding.undecided(
                     Phrase(
-                        "The rate of change of {name} could not be shown to be non-negative where {name} is zero.",
+                        "The rate of change of {name} could not be shown to be non-negative "
+                        "where {name} is zero.",
                         name=state.ref,
                     )
                 )
@@ -104,7 +105,8 @@ class Bounds:
         if linear := self._linear_bound(names, change):
             supply, decay, is_exact, fed = linear
             reason = Phrase(
-                "The total N = {total} has N' ≤ {supply} - {loss}. So it tends to the region N ≤ {limit}, and never leaves it.",
+                "The total N = {total} has N' ≤ {supply} - {loss}. So it tends to the region N ≤ "
+                "{limit}, and never leaves it.",
                 total=size,
                 supply=self.space.write(supply),
                 loss=build.mul(self.space.write(decay), build.symbol("N")),
@@ -136,7 +138,8 @@ class Bounds:
                     None,
                     False,
                     Phrase(
-                        "{total} cannot grow above {limit}, so it stays below that or its initial value.",
+                        "{total} cannot grow above {limit}, so it stays below that or its "
+                        "initial value.",
                         total=size,
                         limit=self.space.write(limit),
                     ),
@@ -146,7 +149,7 @@ class Bounds:
     def _linear_bound(
         self, names: tuple[str, ...], change: Ratio
     ) -> tuple[Ratio, Ratio, bool, bool] | None:
-        """`supply` and `decay` in N' ≤ supply - decay·N, whether that is an equality, and whether others feed it."""
+        """The terms of N' ≤ supply - decay·N; whether it is exact; whether others feed N."""
         field = self.field
         parts = self._expansion(change)
         if parts is None:
@@ -200,14 +203,15 @@ class Bounds:
             None,
             False,
             Phrase(
-                "The total N = {total} has N' ≤ {bound}. So it stays below its initial value or the largest root of that.",
+                "The total N = {total} has N' ≤ {bound}. So it stays below its initial value or "
+                "the largest root of that.",
                 total=size,
                 bound=bound,
             ),
         )
 
     def _expansion(self, change: Ratio) -> tuple[Ratio, dict[str, Ratio], Ratio] | None:
-        """The constant, the slope in each compartment, and the rest, of a polynomial in the state."""
+        """Of a polynomial in the state: its constant, its slopes, and the rest."""
         places = {state.name: self.space.place(state.name) for state in self.model.states}
         if self._moving(Ratio.of(change.bottom)) or not self.field.is_rational_in(
             change, set(places.values())

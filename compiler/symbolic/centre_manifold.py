@@ -27,7 +27,7 @@ class Direction:
 
 
 def curvature(rate: Expr) -> Expr:
-    """The second derivative of a rate along the direction that symbols named like the states give."""
+    """The second derivative of a rate, along symbols that are named like the states."""
 
     def along(ref: Expr) -> Expr:
         assert isinstance(ref, Ref)

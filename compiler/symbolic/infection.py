@@ -14,7 +14,7 @@ from epic.compiler.ir.ranges import Ranges
 from epic.compiler.ir.vanishing import emptying
 
 
-class NoThreshold(Exception):  # noqa: N818
+class NoThreshold(Exception):
     """The next-generation method does not apply; the message says which condition fails."""
 
 
@@ -71,7 +71,7 @@ class Infection:
 
     @cached_property
     def start(self) -> dict[str, Expr]:
-        """The state from which the disease-free one is reached. A compartment is its initial value."""
+        """Where the way to the disease-free state begins. A compartment is its initial value."""
         if self.model.disease_free:
             return self._chosen_start()
         start: dict[str, Expr] = {state.name: state.ref for state in self.healthy}

@@ -31,7 +31,8 @@ def threshold_conditions(study: Study) -> Finding | None:
     if any(field.sign(x, strict=False) not in (0, 1) for x in study.dfe.values()):
         return Finding.undecided(
             Phrase(
-                "The disease-free state could not be shown to be non-negative for all parameter values."
+                "The disease-free state could not be shown to be non-negative for all parameter "
+                "values."
             )
         )
     for new, transitions in (study.matrices, study.matrices_of(study.infection.new_flows)):
@@ -64,14 +65,17 @@ def dfe_local(study: Study) -> Finding:
         )
     reasons = [
         Phrase(
-            "F is non-negative, and V has positive leading minors and no positive entry off its diagonal. So the eigenvalues of F - V all lie in the left half-plane if R0 < 1, and one is positive if R0 > 1 (van den Driessche and Watmough, 2002)."
+            "F is non-negative, and V has positive leading minors and no positive entry off its "
+            "diagonal. So the eigenvalues of F - V all lie in the left half-plane if R0 < 1, and "
+            "one is positive if R0 > 1 (van den Driessche and Watmough, 2002)."
         ),
         Phrase("The other eigenvalues satisfy the Routh–Hurwitz conditions."),
     ]
     if zeros:
         reasons.append(
             Phrase(
-                "The disease-free states form a continuum, so its zero eigenvalues are set aside, and stability means that of the infected block."
+                "The disease-free states form a continuum, so its zero eigenvalues are set "
+                "aside, and stability means that of the infected block."
             )
         )
     return Finding("proved", tuple(reasons))
@@ -104,10 +108,22 @@ def endemic_local(study: Study) -> Finding:
         ]
         counts = [_stable_terms(study, lever, branch) for branch in feasible]
         if counts and None not in counts:
-            return Finding("proved", (
-                Phrase("Every endemic state with R0 > 1 is reached by writing {lever} in terms of a positive number.", lever=lever.parameters),
-                Phrase("Each coefficient of the characteristic polynomial, and each Hurwitz determinant that matters, is then a ratio of polynomials whose signs are fixed on the parameter ranges ({count} terms checked).", count=sum(filter(None, counts))),
-            ))  # fmt: skip
+            return Finding(
+                "proved",
+                (
+                    Phrase(
+                        "Every endemic state with R0 > 1 is reached by writing {lever} in terms of a "
+                        "positive number.",
+                        lever=lever.parameters,
+                    ),
+                    Phrase(
+                        "Each coefficient of the characteristic polynomial, and each Hurwitz determinant "
+                        "that matters, is then a ratio of polynomials whose signs are fixed on the "
+                        "parameter ranges ({count} terms checked).",
+                        count=sum(filter(None, counts)),
+                    ),
+                ),
+            )
     if not study.regimes.levers:
         return _NO_LEVER
     return Finding.undecided(Phrase("The Routh–Hurwitz conditions have terms of both signs."))
@@ -265,7 +281,9 @@ def _existence_reasons(study: Study, branch: Branch) -> tuple[Phrase, ...]:
         unknown = study.field.atoms[branch.chain[0][0]]
         return (
             Phrase(
-                "Elimination leaves one polynomial in {unknown}, and the state is positive whenever that is. By Descartes' rule of signs it has one positive root if R0 > 1, and none otherwise.",
+                "Elimination leaves one polynomial in {unknown}, and the state is positive "
+                "whenever that is. By Descartes' rule of signs it has one positive root if R0 > "
+                "1, and none otherwise.",
                 unknown=unknown,
             ),
         )
@@ -278,6 +296,7 @@ def _existence_reasons(study: Study, branch: Branch) -> tuple[Phrase, ...]:
             formula=study.written(state[name]),
         ),
         Phrase(
-            "None of its coordinates is negative if R0 > 1, one is negative if R0 < 1, and it is disease-free if R0 = 1."
+            "None of its coordinates is negative if R0 > 1, one is negative if R0 < 1, and it is "
+            "disease-free if R0 = 1."
         ),
     )

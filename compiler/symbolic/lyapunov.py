@@ -93,7 +93,8 @@ class _Proof:
                         *(self._total_conditions() if uses_totals or exact else ()),
                     )
                     reason = Phrase(
-                        "By comparison with the linear equations without infection, every solution tends to the region {conditions}, and never leaves it.",
+                        "By comparison with the linear equations without infection, every "
+                        "solution tends to the region {conditions}, and never leaves it.",
                         conditions=conditions,
                     )
                     yield _Region(partial(self._within_caps, capped, exact), reason)
@@ -108,7 +109,8 @@ class _Proof:
         )
         if weights is None:
             return Phrase(
-                "For R0 < 1 the weights w = (1, …, 1)·(V - F)⁻¹ are positive, and L = w·x falls at least at the rate of the total of x. So x tends to zero."
+                "For R0 < 1 the weights w = (1, …, 1)·(V - F)⁻¹ are positive, and L = w·x falls "
+                "at least at the rate of the total of x. So x tends to zero."
             )
         terms = (
             build.mul(self.study.written(w), self._ref(name))

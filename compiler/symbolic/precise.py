@@ -14,8 +14,11 @@ from epic.compiler.ir.nodes import Apply, Expr, Named, Number, Ref
 
 _BITS = 400
 _FOLDS: dict[str, Callable[[Any, Any], Any]] = {
-    "add": operator.add, "mul": operator.mul, "min": lambda a, b: a.min(b), "max": lambda a, b: a.max(b),
-}  # fmt: skip
+    "add": operator.add,
+    "mul": operator.mul,
+    "min": lambda a, b: a.min(b),
+    "max": lambda a, b: a.max(b),
+}
 
 
 def precise_value(condition: Expr, point: Mapping[Ref, float]) -> bool | None:

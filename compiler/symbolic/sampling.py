@@ -33,10 +33,19 @@ def completions(model: Model, names: Collection[str]) -> Iterator[Model]:
     sizes = set(rewrite.names(*(state.value for state in model.states if state.value)))
     rng = random.Random(0)
     for attempt in range(_TRIES):
-        filled = replace(model, parameters=tuple(
-            replace(p, value=build.number(draw(p, rng, 0.5, 1000.0 ** (attempt % 4 * (p.name in sizes)))))
-            if p.name in names else p
-            for p in model.parameters
-        ))  # fmt: skip
+        filled = replace(
+            model,
+            parameters=tuple(
+                replace(
+                    p,
+                    value=build.number(
+                        draw(p, rng, 0.5, 1000.0 ** (attempt % 4 * (p.name in sizes)))
+                    ),
+                )
+                if p.name in names
+                else p
+                for p in model.parameters
+            ),
+        )
         if not any(values.range_faults(filled)):
             yield filled

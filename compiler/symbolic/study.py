@@ -81,7 +81,7 @@ class Study:
         return new, transitions
 
     def thresholds(self, name: str) -> list[Ratio]:
-        """Every solution of R0 = 1 for a parameter, but for those that always have the wrong sign."""
+        """Every solution of R0 = 1 for a parameter, unless it always has the wrong sign."""
         place, measure = self.space.place(name), self.regimes.measure
         if not self.field.is_rational_in(measure, {place}):
             raise TooHard

@@ -11,16 +11,38 @@ from epic.compiler.ir import printing
 from epic.compiler.ir.nodes import Apply, Expr, Named, Number, Ref
 
 _OPERATORS: dict[str, Callable[..., Any]] = {
-    "add": sympy.Add, "mul": sympy.Mul, "pow": sympy.Pow, "inv": lambda x: 1 / x, "inv0": lambda x: 1 / x,
-    "exp": sympy.exp, "log": sympy.log, "abs": sympy.Abs, "min": sympy.Min, "max": sympy.Max,
-    "sin": sympy.sin, "cos": sympy.cos, "tan": sympy.tan, "tanh": sympy.tanh,
-    "floor": sympy.floor, "ceil": sympy.ceiling, "mod": sympy.Mod,
-    "<": sympy.Lt, "<=": sympy.Le, ">": sympy.Gt, ">=": sympy.Ge, "==": sympy.Eq, "!=": sympy.Ne,
-    "and": sympy.And, "or": sympy.Or, "not": sympy.Not,
+    "add": sympy.Add,
+    "mul": sympy.Mul,
+    "pow": sympy.Pow,
+    "inv": lambda x: 1 / x,
+    "inv0": lambda x: 1 / x,
+    "exp": sympy.exp,
+    "log": sympy.log,
+    "abs": sympy.Abs,
+    "min": sympy.Min,
+    "max": sympy.Max,
+    "sin": sympy.sin,
+    "cos": sympy.cos,
+    "tan": sympy.tan,
+    "tanh": sympy.tanh,
+    "floor": sympy.floor,
+    "ceil": sympy.ceiling,
+    "mod": sympy.Mod,
+    "<": sympy.Lt,
+    "<=": sympy.Le,
+    ">": sympy.Gt,
+    ">=": sympy.Ge,
+    "==": sympy.Eq,
+    "!=": sympy.Ne,
+    "and": sympy.And,
+    "or": sympy.Or,
+    "not": sympy.Not,
     "if": lambda condition, a, b: sympy.Piecewise((a, condition), (b, True)),
-    "true": lambda: sympy.true, "false": lambda: sympy.false,
-    "pi": lambda: sympy.pi, "t": lambda: sympy.Symbol("t"),
-}  # fmt: skip
+    "true": lambda: sympy.true,
+    "false": lambda: sympy.false,
+    "pi": lambda: sympy.pi,
+    "t": lambda: sympy.Symbol("t"),
+}
 
 
 def to_sympy(expr: Expr) -> Any:

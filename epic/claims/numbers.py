@@ -123,7 +123,8 @@ class Quantities:
         block = [names.index(name_of(ref)) for ref in node.block] or list(range(len(names)))
         if len(block) > _MOST_FOR_POLYNOMIAL:
             raise undefined(
-                f"a characteristic polynomial is computed for at most {_MOST_FOR_POLYNOMIAL} compartments"
+                f"a characteristic polynomial is computed for at most {_MOST_FOR_POLYNOMIAL} "
+                "compartments"
             )
         argument = in_model(self.resolved(node.args[0]), model)
         if node.name == "hurwitz" and self.value(node.args[0]) > len(block):
@@ -142,7 +143,8 @@ class Quantities:
             return found.found[0][0]
         if found.found:
             raise undefined(
-                f"R0 = 1 at several values of `{name}`: {listed(f'{x:.7g}' for x, _ in found.found)}"
+                f"R0 = 1 at several values of `{name}`: "
+                f"{listed(f'{x:.7g}' for x, _ in found.found)}"
             )
         raise undefined(f"no value of `{name}` in its range gives R0 = 1")
 

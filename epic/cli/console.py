@@ -102,7 +102,8 @@ def _status(work: Callable[[], None]) -> int:
         if isinstance(fault, typer.Exit | typer.BadParameter) or os.environ.get("EPIC_DEBUG"):
             raise
         note(
-            f"error[E099]: this is a fault in epic, not in your spec: {type(fault).__name__}: {str(fault)[:300]}"
+            f"error[E099]: this is a fault in epic, not in your spec: {type(fault).__name__}: "
+            f"{str(fault)[:300]}"
         )
         note("  hint: please report it with the spec; EPIC_DEBUG=1 shows where it happened")
         return 1

@@ -132,17 +132,31 @@ class Analysis(Result):
             if reason
             else r0_lines(self._spec.ir, self.r0)
         )
-        return text.document([
-            heading(self._spec),
-            text.section("Basic reproduction number", r0),
-            text.section("Conserved totals, whose zero eigenvalues are set aside", map(printing.text, survey.conserved)),
-            *(text.section(e._heading(), e._lines()) for e in self.equilibria),
-            *(text.section(s._heading(), s._lines()) for s in survey.solutions if not s.is_listed),
-            text.section("Thresholds, at which R0 = 1", self._threshold_lines()),
-            text.section("Bifurcation at R0 = 1", (text.wrapped(str(p), 0, 2) for p in self._bifurcation_phrases())),
-            text.section("Theorems, for all parameter values in their ranges", self._theorem_lines()),
-            text.section("Notes", (text.paragraph(note, hang=2) for note in self.notes)),
-        ])  # fmt: skip
+        return text.document(
+            [
+                heading(self._spec),
+                text.section("Basic reproduction number", r0),
+                text.section(
+                    "Conserved totals, whose zero eigenvalues are set aside",
+                    map(printing.text, survey.conserved),
+                ),
+                *(text.section(e._heading(), e._lines()) for e in self.equilibria),
+                *(
+                    text.section(s._heading(), s._lines())
+                    for s in survey.solutions
+                    if not s.is_listed
+                ),
+                text.section("Thresholds, at which R0 = 1", self._threshold_lines()),
+                text.section(
+                    "Bifurcation at R0 = 1",
+                    (text.wrapped(str(p), 0, 2) for p in self._bifurcation_phrases()),
+                ),
+                text.section(
+                    "Theorems, for all parameter values in their ranges", self._theorem_lines()
+                ),
+                text.section("Notes", (text.paragraph(note, hang=2) for note in self.notes)),
+            ]
+        )
 
     def _threshold_lines(self) -> list[str]:
         rows = [(name, *x._sides(10)) for name, found in self.thresholds.items() for x in found]
@@ -156,25 +170,30 @@ class Analysis(Result):
             return
         if self.bifurcation == "forward":
             yield Phrase(
-                "It is forward: the endemic branch that leaves the disease-free state lies where R0 > 1."
+                "It is forward: the endemic branch that leaves the disease-free state lies where "
+                "R0 > 1."
             )
         elif self.bifurcation == "backward":
             yield Phrase(
-                "It is backward: the endemic branch that leaves the disease-free state lies where R0 < 1."
+                "It is backward: the endemic branch that leaves the disease-free state lies "
+                "where R0 < 1."
             )
         elif not (self._found.is_made_up or self._survey.is_too_large):
             yield Phrase(
-                "It has no direction: no single endemic branch leaves the disease-free state, or the leading coefficient is zero."
+                "It has no direction: no single endemic branch leaves the disease-free state, or "
+                "the leading coefficient is zero."
             )
         if (general := self._direction) and general.backward_if:
             yield Phrase(
-                "As {varied} varies, it is backward exactly when {condition} (Castillo-Chavez and Song, 2004).",
+                "As {varied} varies, it is backward exactly when {condition} (Castillo-Chavez "
+                "and Song, 2004).",
                 varied=general.varied,
                 condition=general.backward_if,
             )
         elif general:
             yield Phrase(
-                "As {varied} varies, it has this direction for all values of the other parameters (Castillo-Chavez and Song, 2004).",
+                "As {varied} varies, it has this direction for all values of the other "
+                "parameters (Castillo-Chavez and Song, 2004).",
                 varied=general.varied,
             )
 

@@ -130,16 +130,32 @@ class Compilation(Result):
             for a, row in self._jacobian.items()
             for b, x in row.items()
         ]
-        return text.document([
-            heading(self._spec),
-            text.section("Flows" + " recovered from the equations" * model.from_equations, flow_lines + definitions(f.flux for f in flows if not shown)),
-            text.section("Equations", text.equations([(left, right) for left, right, _ in shown]) + definitions(x for *_, x in shown)),
-            text.section("Jacobian (entries that are not zero)", text.equations(jacobian)),
-            text.section("Infection", self._infection_lines()),
-            text.section(self._dfe_heading(), state_lines(self.dfe)),
-            *(text.section(name, self._matrix_lines(rows)) for name, rows in zip(("F: new infections", "V: transitions"), self._matrices.values(), strict=False)),
-            text.section("Basic reproduction number", self._r0_lines()),
-        ])  # fmt: skip
+        return text.document(
+            [
+                heading(self._spec),
+                text.section(
+                    "Flows" + " recovered from the equations" * model.from_equations,
+                    flow_lines + definitions(f.flux for f in flows if not shown),
+                ),
+                text.section(
+                    "Equations",
+                    text.equations([(left, right) for left, right, _ in shown])
+                    + definitions(x for *_, x in shown),
+                ),
+                text.section("Jacobian (entries that are not zero)", text.equations(jacobian)),
+                text.section("Infection", self._infection_lines()),
+                text.section(self._dfe_heading(), state_lines(self.dfe)),
+                *(
+                    text.section(name, self._matrix_lines(rows))
+                    for name, rows in zip(
+                        ("F: new infections", "V: transitions"),
+                        self._matrices.values(),
+                        strict=False,
+                    )
+                ),
+                text.section("Basic reproduction number", self._r0_lines()),
+            ]
+        )
 
     @cached_property
     def _jacobian(self) -> dict[str, dict[str, Expr]]:

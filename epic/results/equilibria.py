@@ -288,7 +288,8 @@ class Survey:
         if numbers and len(numbers.laws):
             self.notes.append(
                 Phrase(
-                    "Conserved totals ({count}) were found, and their zero eigenvalues are set aside.",
+                    "Conserved totals ({count}) were found, and their zero eigenvalues are set "
+                    "aside.",
                     count=len(numbers.laws),
                 )
             )
@@ -299,7 +300,8 @@ class Survey:
     ) -> Iterator[Phrase]:
         if not self.model.is_autonomous:
             yield Phrase(
-                "The model changes with time or has events. These equilibria are those of a snapshot at t = 0."
+                "The model changes with time or has events. These equilibria are those of a "
+                "snapshot at t = 0."
             )
         if self._found.numbers is None:
             yield Phrase("Without a disease-free state, equilibria are given in numbers only.")
@@ -315,7 +317,8 @@ class Survey:
             )
         if any(e._formulas is None for e in self.equilibria):
             yield Phrase(
-                "Where no characteristic polynomial is shown, stability rests on the eigenvalues in numbers."
+                "Where no characteristic polynomial is shown, stability rests on the eigenvalues "
+                "in numbers."
             )
         if numbers and numbers.is_complete:
             yield Phrase(
@@ -323,7 +326,8 @@ class Survey:
             )
         elif numbers:
             yield Phrase(
-                "The endemic states were found by a numeric search, or some form a continuum, so the list may be incomplete."
+                "The endemic states were found by a numeric search, or some form a continuum, so "
+                "the list may be incomplete."
             )
         if numbers and (
             counters := tuple(

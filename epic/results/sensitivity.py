@@ -159,7 +159,8 @@ def sensitivity(spec: Spec, of: str, times: Any) -> Sensitivity | SensitivityCur
             [
                 Diagnostic(
                     "W015",
-                    f"`{of}` has no finite derivative with respect to {listed(jumps)} at these values",
+                    f"`{of}` has no finite derivative with respect to {listed(jumps)} at these "
+                    "values",
                 )
             ]
         )

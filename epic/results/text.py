@@ -15,7 +15,10 @@ def number(value: complex | float | None, digits: int = 7) -> str:
     if value is None or math.isnan(value.real):
         return "n/a"
     if value.imag:
-        return f"{number(value.real, digits)} {'+-'[value.imag < 0]} {number(abs(value.imag), digits)}i"
+        return (
+            f"{number(value.real, digits)} {'+-'[value.imag < 0]} "
+            f"{number(abs(value.imag), digits)}i"
+        )
     return re.sub(r"e\+?(-?)0?", r"e\1", f"{value.real + 0.0:.{digits}g}")
 
 

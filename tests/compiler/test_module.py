@@ -58,7 +58,8 @@ def test_a_numeric_r0_follows_the_parameters_and_has_a_gradient():
 def test_a_specs_text_never_becomes_code():
     hostile = '""""""); raise SystemExit #\\'
     text = f'''model "{hostile}"; source "{hostile}"; axis a = ["{hostile}", "'); 1/0 #"]
-    compartments {{ S[a] = 9 "{hostile}", import[a] = 1 }}; parameters {{ print = 2 "{hostile}", hold = 1 }}
+    compartments {{ S[a] = 9 "{hostile}", import[a] = 1 }}
+    parameters {{ print = 2 "{hostile}", hold = 1 }}
     flows {{ jnp: S -> import = print*S*import/(S + import); rhs: import -> S at hold }}'''
     module = loaded(quiet(text))
     assert float(module["r0"]()) == 2
@@ -104,11 +105,19 @@ def test_recovered_flows_keep_the_sign_of_a_share():
 
 
 def test_many_like_flows_are_gathered_and_equal_their_stratified_twin():
-    flows = "-> S# = 1; S# -> I# = b*@*if(t < @, 1, 0.5)*S#*I#^0.9/(S# + I#); I# -> S# at if(I# > 3, 1, 2); S# -> at 0.1"
+    flows = (
+        "-> S# = 1; S# -> I# = b*@*if(t < @, 1, 0.5)*S#*I#^0.9/(S# + I#); I# -> S# at if(I# > 3, "
+        "1, 2); S# -> at 0.1"
+    )
     shared = "parameters { b = 0.1 }\n"
-    written = quiet(shared + "\n".join(
-        f"compartments {{ S{k} = 9, I{k} = 1 }}; flows {{ {flows.replace('#', str(k)).replace('@', str(k))} }}" for k in range(1, 31)
-    ))  # fmt: skip
+    written = quiet(
+        shared
+        + "\n".join(
+            f"compartments {{ S{k} = 9, I{k} = 1 }}; flows "
+            f"{{ {flows.replace('#', str(k)).replace('@', str(k))} }}"
+            for k in range(1, 31)
+        )
+    )
     indexed = flows.replace("#", "[k]").replace("@", "k").replace(";", " for k in a;")
     twin = quiet(
         shared

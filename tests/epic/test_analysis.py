@@ -111,7 +111,10 @@ def test_a_conserved_total_is_set_aside():
     assert (len(analysis.equilibria[1].eigenvalues), statuses(analysis)) == (2, "p p p p p")
 
 
-VITAL = "compartments { S = 9, I = 1, R }; parameters { B = 1, b = 1, g = 1, m = 0.1, k = 1 }; flows { -> S = B; I -> R at g; all -> at m }\n"
+VITAL = (
+    "compartments { S = 9, I = 1, R }; parameters { B = 1, b = 1, g = 1, m = 0.1, k = 1 }; flows "
+    "{ -> S = B; I -> R at g; all -> at m }\n"
+)
 
 
 @pytest.mark.parametrize(

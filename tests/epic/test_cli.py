@@ -85,18 +85,28 @@ def test_examples_and_explain():
 @pytest.mark.parametrize(
     ("arguments", "status", "words"),
     [
-        ("compile svier", 1, "`sveir`"), ("compile sir --scenario distancng", 1, "`distancing`"),
-        ("compile sir --set beta", 2, "NAME=VALUE"), ("compile sir --set beta=0,5", 1, "0.5"),
-        ("compile sir --set bta=1", 1, "not declared"), ("compile sir --set gamma=-1", 1, "outside"),
-        ("compile sir -o no/folder/m.py", 1, "no folder"), ("simulate sir -o sir.epi", 2, "replace"),
-        ("simulate sir --until -1", 2, "must end after"), ("simulate sir --every 0", 2, "positive"),
-        ("simulate sir --method euler", 2, "rk4"), ("simulate sir --step 1", 2, "rk4"),
-        ("simulate sir --plot x.gif", 2, ".png"), ("simulate sir --every 1e-9", 1, "limit"),
-        ("simulate sir --show 1/R", 1, "no finite value at t = 0"), ("simulate sir --runs 3", 2, "--stochastic"),
-        ("sensitivity sir --of endemic.I", 1, "no endemic state"), ("sensitivity sir --of stable(dfe)", 1, "true or false"),
-        ("explain E999", 2, "no code"), ("frobnicate", 2, "No such command"),
+        ("compile svier", 1, "`sveir`"),
+        ("compile sir --scenario distancng", 1, "`distancing`"),
+        ("compile sir --set beta", 2, "NAME=VALUE"),
+        ("compile sir --set beta=0,5", 1, "0.5"),
+        ("compile sir --set bta=1", 1, "not declared"),
+        ("compile sir --set gamma=-1", 1, "outside"),
+        ("compile sir -o no/folder/m.py", 1, "no folder"),
+        ("simulate sir -o sir.epi", 2, "replace"),
+        ("simulate sir --until -1", 2, "must end after"),
+        ("simulate sir --every 0", 2, "positive"),
+        ("simulate sir --method euler", 2, "rk4"),
+        ("simulate sir --step 1", 2, "rk4"),
+        ("simulate sir --plot x.gif", 2, ".png"),
+        ("simulate sir --every 1e-9", 1, "limit"),
+        ("simulate sir --show 1/R", 1, "no finite value at t = 0"),
+        ("simulate sir --runs 3", 2, "--stochastic"),
+        ("sensitivity sir --of endemic.I", 1, "no endemic state"),
+        ("sensitivity sir --of stable(dfe)", 1, "true or false"),
+        ("explain E999", 2, "no code"),
+        ("frobnicate", 2, "No such command"),
     ],
-)  # fmt: skip
+)
 def test_faults(tmp_path, monkeypatch, arguments, status, words):
     monkeypatch.chdir(tmp_path)
     outcome = run(*arguments.split())

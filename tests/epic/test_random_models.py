@@ -11,7 +11,37 @@ from scipy.optimize import fsolve
 from support import quiet
 
 pytestmark = pytest.mark.filterwarnings("ignore")
-ODD_NAMES = "lambda Lambda pi gamma def jnp p y E I N O Q σ1 time model self μ_h x R0 if e z λ2 at_ None Rt sum β".split()
+ODD_NAMES = [
+    "lambda",
+    "Lambda",
+    "pi",
+    "gamma",
+    "def",
+    "jnp",
+    "p",
+    "y",
+    "E",
+    "I",
+    "N",
+    "O",
+    "Q",
+    "σ1",
+    "time",
+    "model",
+    "self",
+    "μ_h",
+    "x",
+    "R0",
+    "if",
+    "e",
+    "z",
+    "λ2",
+    "at_",
+    "None",
+    "Rt",
+    "sum",
+    "β",
+]
 
 
 class Reference:

@@ -59,10 +59,15 @@ MISTAKES = [
     (AGES + "let f = X[»yuong]", "E032", "`young`"),
     (AGES + "let f[a] = »X[a + 1] for a in age", "E033", "falls off"),
     ("parameters { a: 1/day = 1, c: 1/year = 1 }".replace("a: 1", "a: »1"), "E040", "time day"),
-    ("time day; compartments { A: person }; parameters { k: 1/day = 1 }; flows { A -> = »k*A*A }", "E041", "person^2/day"),
+    (
+        "time day; compartments { A: person }; parameters { k: 1/day = 1 }; flows { A -> = "
+        "»k*A*A }",
+        "E041",
+        "person^2/day",
+    ),
     ("claims { R0 ~= »b/g }", "E050", "within"),
     ("let x = »dfe.S", "E050", "claims"),
-]  # fmt: skip
+]
 
 
 @pytest.mark.parametrize(("marked", "code", "words"), MISTAKES)
@@ -85,7 +90,10 @@ def test_layout():
 
 
 def test_one_run_reports_every_error_and_no_echo():
-    text = "compartments { S = 1, I }\nparameters {\n a = 0,5\n p = 2 in 0..1\n}\nflows {\n S -> I = a*x*y\n I -> 3\n}"
+    text = (
+        "compartments { S = 1, I }\nparameters {\n a = 0,5\n p = 2 in 0..1\n}\nflows {\n S -> I "
+        "= a*x*y\n I -> 3\n}"
+    )
     assert [(f.code, f.line) for f in faults(text)] == [
         ("E005", 3),
         ("E013", 4),
@@ -97,10 +105,13 @@ def test_one_run_reports_every_error_and_no_echo():
 
 @pytest.mark.parametrize(
     ("text", "words"),
-    [("parameters { spare = 1 }", "`spare` is never used"), ("compartments { Q }", "nothing enters or leaves `Q`"),
-     ("flows { jab: S -> R = 10 }", "`jab` (S -> R) goes on when `S` is empty"),
-     ("flows { S -> R at if(sin(t) > t/100, 1, 0) }", "cannot be solved for")],
-)  # fmt: skip
+    [
+        ("parameters { spare = 1 }", "`spare` is never used"),
+        ("compartments { Q }", "nothing enters or leaves `Q`"),
+        ("flows { jab: S -> R = 10 }", "`jab` (S -> R) goes on when `S` is empty"),
+        ("flows { S -> R at if(sin(t) > t/100, 1, 0) }", "cannot be solved for"),
+    ],
+)
 def test_warning(text, words):
     with pytest.warns(epic.EpicWarning, match=re.escape(words)):
         epic.loads(SIR + text)

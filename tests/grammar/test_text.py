@@ -74,10 +74,22 @@ def test_a_string_keeps_its_contents():
 
 @pytest.mark.parametrize(
     ("expression", "value"),
-    [("-2^2 + 5", 1), ("2^3^2", 512), ("2**-1", 0.5), ("8/2/2", 2), ("1 - 2 + 3", 2), ("mod(-1, 3)", 2),
-     ("if(1 < 2 and not 3 < 2, 7, 8)", 7), ("if(1 < 2 < 2, 7, 8)", 8), ("max(1, 5, 2)", 5), (".5 + 1.", 1.5),
-     ("ceil(1.2) + floor(1.8)", 3), ("sqrt(4) + abs(-1) + log(exp(2))", 5), ("cos(pi) + 2", 1)],
-)  # fmt: skip
+    [
+        ("-2^2 + 5", 1),
+        ("2^3^2", 512),
+        ("2**-1", 0.5),
+        ("8/2/2", 2),
+        ("1 - 2 + 3", 2),
+        ("mod(-1, 3)", 2),
+        ("if(1 < 2 and not 3 < 2, 7, 8)", 7),
+        ("if(1 < 2 < 2, 7, 8)", 8),
+        ("max(1, 5, 2)", 5),
+        (".5 + 1.", 1.5),
+        ("ceil(1.2) + floor(1.8)", 3),
+        ("sqrt(4) + abs(-1) + log(exp(2))", 5),
+        ("cos(pi) + 2", 1),
+    ],
+)
 def test_arithmetic(expression, value):
     assert quiet(f"compartments {{ X }}; parameters {{ a = {expression} }}").parameters[
         "a"

@@ -13,10 +13,24 @@ pytestmark = pytest.mark.filterwarnings("ignore::epic.EpicWarning")
 
 # Chitnis, Hyman and Cushing (2008), low transmission.
 MALARIA = {
-    "sv": "0.76", "bhv": "0.50", "pv": "-0.46", "bvh": "0.44", "gh": "-0.43", "nv": "0.31", "m2v": "-0.26",
-    "sh": "0.24", "m2h": "0.15", "L": "-0.10", "m1v": "-0.088", "ph": "-0.081", "bt": "0.055", "ρ": "-0.053",
-    "m1h": "0.012", "dh": "-0.0025", "nh": "0.00063",
-}  # fmt: skip
+    "sv": "0.76",
+    "bhv": "0.50",
+    "pv": "-0.46",
+    "bvh": "0.44",
+    "gh": "-0.43",
+    "nv": "0.31",
+    "m2v": "-0.26",
+    "sh": "0.24",
+    "m2h": "0.15",
+    "L": "-0.10",
+    "m1v": "-0.088",
+    "ph": "-0.081",
+    "bt": "0.055",
+    "ρ": "-0.053",
+    "m1h": "0.012",
+    "dh": "-0.0025",
+    "nh": "0.00063",
+}
 
 
 def test_malaria_elasticities_and_their_order():
@@ -31,19 +45,30 @@ def test_paper_3():
 
 
 SIRS = SIR + "parameters { w = 0.05 }; flows { R -> S at w }"
-COMPETING = "compartments { S = 9, V = 1, R, I = 1 }; parameters { a = 1, c = 2 }; flows { S -> V at a; S -> R at c; V -> I = V*I; I -> R at a }"
+COMPETING = (
+    "compartments { S = 9, V = 1, R, I = 1 }; parameters { a = 1, c = 2 }; flows { S -> V at a; "
+    "S -> R at c; V -> I = V*I; I -> R at a }"
+)
 PULSED = SIR + "parameters { day = 15 }; events { at day { I -> R = 0.9*I; b = 0.05 } }"
 
 
 @pytest.mark.parametrize(
     ("text", "of"),
     [
-        ("sveir", "endemic.I/endemic.S"), ("sveir", "threshold(θ)*α"), ("sveir", "hurwitz(endemic, 2)"),
-        ("sveir", "elasticity(θ) + dfe.V"), ("age_measles", "R0"), (SIRS, "endemic.I"), (COMPETING, "R0"),
-        (SIR, "peak(I)"), (SIR, "peak_time(I)"), (SIR, "(I/N)(5/g)"), (PULSED, "peak(I)"),
+        ("sveir", "endemic.I/endemic.S"),
+        ("sveir", "threshold(θ)*α"),
+        ("sveir", "hurwitz(endemic, 2)"),
+        ("sveir", "elasticity(θ) + dfe.V"),
+        ("age_measles", "R0"),
+        (SIRS, "endemic.I"),
+        (COMPETING, "R0"),
+        (SIR, "peak(I)"),
+        (SIR, "peak_time(I)"),
+        (SIR, "(I/N)(5/g)"),
+        (PULSED, "peak(I)"),
         (SIR.replace(", R }", ", R = 50 }"), "R0"),
     ],
-)  # fmt: skip
+)
 def test_against_central_differences(text, of):
     model = quiet(text) if "{" in text else epic.load(text)
     found = model.sensitivity(of)

@@ -13,26 +13,56 @@ pytestmark = pytest.mark.filterwarnings("error::epic.EpicWarning")
 
 EQUATIONS = {
     "sveir": lambda S, V, E, I, R, Λ, α, θ, β, ξ, δ, ζ, η: [
-        Λ - α*(1 - θ)*S*I - (η + θ)*S, θ*S - η*V, α*(1 - θ)*S*I - (β + η + ξ)*E, β*E - (ζ + η + δ)*I, δ*I + ξ*E - η*R],
+        Λ - α * (1 - θ) * S * I - (η + θ) * S,
+        θ * S - η * V,
+        α * (1 - θ) * S * I - (β + η + ξ) * E,
+        β * E - (ζ + η + δ) * I,
+        δ * I + ξ * E - η * R,
+    ],
     "seir_vaccine": lambda S, E, I, R, Λ, β, v, γ, η, μ: [
-        Λ - (new := (1 - v)*β*S*I/(S + E + I + R)) - (v + μ)*S, new - (γ + μ)*E, γ*E - (η + μ)*I, η*I + v*S - μ*R],
+        Λ - (new := (1 - v) * β * S * I / (S + E + I + R)) - (v + μ) * S,
+        new - (γ + μ) * E,
+        γ * E - (η + μ) * I,
+        η * I + v * S - μ * R,
+    ],
     "siqr_migration": lambda S, I, Q, R, Λ, δ1, δ2, α, β, η, γ, φ, μ, p: [
-        (1 - p)*Λ + δ1 - α*S*I - (μ + δ2)*S, α*S*I - (η + β + φ + μ + δ2)*I, β*I - (γ + φ + μ)*Q, η*I + γ*Q - (μ + δ2)*R + p*Λ],
+        (1 - p) * Λ + δ1 - α * S * I - (μ + δ2) * S,
+        α * S * I - (η + β + φ + μ + δ2) * I,
+        β * I - (γ + φ + μ) * Q,
+        η * I + γ * Q - (μ + δ2) * R + p * Λ,
+    ],
     "sveir_three_doses": lambda S, V1, V2, V3, E, I, R, φ, θ, β, σ1, σ2, σ3, α, ε, ω, μ: [
-        φ + β*V1 - α*S*I - (θ + μ)*S, θ*S - (β + σ1 + μ)*V1, σ1*V1 - (σ2 + μ)*V2, σ2*V2 - (σ3 + μ)*V3,
-        α*S*I - (ε + μ)*E, ε*E - (ω + μ)*I, ω*I + σ3*V3 - μ*R],
+        φ + β * V1 - α * S * I - (θ + μ) * S,
+        θ * S - (β + σ1 + μ) * V1,
+        σ1 * V1 - (σ2 + μ) * V2,
+        σ2 * V2 - (σ3 + μ) * V3,
+        α * S * I - (ε + μ) * E,
+        ε * E - (ω + μ) * I,
+        ω * I + σ3 * V3 - μ * R,
+    ],
     "msitr": lambda M, S, I, T, R, α, β, μ, γ, δ, σ, κ: [
-        κ*S - (σ + μ)*M, α - β*S*I - (μ + κ)*S, β*S*I - (γ + μ)*I, γ*I - (δ + μ)*T, δ*T + σ*M - μ*R],
-}  # fmt: skip
+        κ * S - (σ + μ) * M,
+        α - β * S * I - (μ + κ) * S,
+        β * S * I - (γ + μ) * I,
+        γ * I - (δ + μ) * T,
+        δ * T + σ * M - μ * R,
+    ],
+}
 
 
 @pytest.mark.parametrize("name", EQUATIONS)
 def test_papers_against_scipy(name):
     model, times = epic.load(name), np.linspace(0, 100, 41)
     reference = solve_ivp(
-        lambda t, y: EQUATIONS[name](*y, **model.parameters), (0, 100), np.array(model.initial_state()),
-        "DOP853", times, rtol=1e-12, atol=1e-30, first_step=1e-6,
-    )  # fmt: skip
+        lambda t, y: EQUATIONS[name](*y, **model.parameters),
+        (0, 100),
+        np.array(model.initial_state()),
+        "DOP853",
+        times,
+        rtol=1e-12,
+        atol=1e-30,
+        first_step=1e-6,
+    )
     np.testing.assert_allclose(model.simulate(times).states, reference.y.T, rtol=1e-6)
 
 
@@ -71,7 +101,8 @@ def test_a_tiny_import_into_an_empty_compartment():
 
 def test_a_long_chain_that_starts_empty():
     model = epic.loads(
-        "axis k = 0..39; compartments { X[k] = if(j == 0, 1, 0) for j in k }; flows { X[j] -> X[j + 1] at 1 for j in k }"
+        "axis k = 0..39; compartments { X[k] = if(j == 0, 1, 0) for j in k }; flows { X[j] -> "
+        "X[j + 1] at 1 for j in k }"
     )
     poisson = [math.exp(-20) * 20**k / math.factorial(k) for k in range(39)]
     np.testing.assert_allclose(model.simulate([20])["X"][0, :39], poisson, rtol=1e-6)
@@ -144,10 +175,17 @@ def test_seasonal_measles(strength, values):
 
 @pytest.mark.parametrize(
     ("times", "values", "words"),
-    [([2, 1], {}, "increasing"), ([-1, 1], {}, "before the start"), ([], {}, "list of numbers"), ([1], {"b": -1}, "outside"),
-     ([1], {"b": float("nan")}, "finite"), ([1], {"b": "x"}, "not a number"), ([1], {"c": 1}, "not declared"),
-     ([1], {"b": [1, 2]}, "ensemble")],
-)  # fmt: skip
+    [
+        ([2, 1], {}, "increasing"),
+        ([-1, 1], {}, "before the start"),
+        ([], {}, "list of numbers"),
+        ([1], {"b": -1}, "outside"),
+        ([1], {"b": float("nan")}, "finite"),
+        ([1], {"b": "x"}, "not a number"),
+        ([1], {"c": 1}, "not declared"),
+        ([1], {"b": [1, 2]}, "ensemble"),
+    ],
+)
 def test_bad_requests(times, values, words):
     with pytest.raises(epic.EpicError, match=words):
         epic.loads(SIR).simulate(times, values)
@@ -155,7 +193,8 @@ def test_bad_requests(times, values, words):
 
 def test_derived_values_follow_and_stay_in_range():
     model = epic.loads(
-        "compartments { S = N - I, I = 1 }; parameters { N = 10, g = 1, b = 2*g }; flows { S -> I = b*S*I/N; I -> S at g }"
+        "compartments { S = N - I, I = 1 }; parameters { N = 10, g = 1, b = 2*g }; flows { S -> "
+        "I = b*S*I/N; I -> S at g }"
     )
     assert dict(model.parameters) == {"N": 10, "g": 1}
     assert list(model.simulate([0], {"I": 3}).states[0]) == [7, 3]

@@ -95,7 +95,8 @@ def test_a_large_model_has_a_sparse_r0_and_its_gradient():
     compartments { S[age, town] = 100, E[age, town], I[age, town] = 1 }
     parameters { β = 0.1, m = 0.01, C[a, b] = 1/(1 + abs(a - b)) for a in age, b in age }
     let local[a, r] = sum(C[a, b]*I[b, r] for b in age) for a in age, r in town
-    flows { -> S = 2; all -> at m; S -> E at β*local/100 + β*sum(I)/1e5; E -> I at 1; I -> at 0.5 }"""
+    flows { -> S = 2; all -> at m; S -> E at β*local/100 + β*sum(I)/1e5
+    E -> I at 1; I -> at 0.5 }"""
     model = quiet(text)
     contacts = 1 / (1 + abs(np.subtract.outer(np.arange(8), np.arange(8)))) / 100 + 60 / 1e5
     r0 = 0.1 * 200 * np.linalg.eigvalsh(contacts).max() / (1.01 * 0.51)

@@ -27,8 +27,8 @@ POOL = "compartments { S = 1000, V }\n"
 )
 def test_no_pulse_is_stepped_over(rate, exposure):
     model = quiet(
-        POOL
-        + f"parameters {{ start = 250, width = 1e-4 }}; let since = t - start; flows {{ S -> V at {rate} }}"
+        POOL + f"parameters {{ start = 250, width = 1e-4 }}; let since = t - start; flows "
+        f"{{ S -> V at {rate} }}"
     )
     assert model.simulate([365])["S"][0] == pytest.approx(1000 * math.exp(-exposure), rel=1e-6)
 
@@ -74,7 +74,8 @@ def test_when_and_in_which_order_events_fire(events, counts):
 
 def test_an_event_assigns_to_a_parameter():
     model = epic.loads(
-        "compartments { X = 1 }; parameters { r = 1 in -9..9 }; equations { X' = r*X }; events { when X > 8 { r = -2 } }"
+        "compartments { X = 1 }; parameters { r = 1 in -9..9 }; equations { X' = r*X }; events { "
+        "when X > 8 { r = -2 } }"
     )
     found = model.simulate([1, 3])
     assert list(found["r"]) == [1, -2]
@@ -86,7 +87,8 @@ def test_an_event_assigns_to_a_parameter():
     [
         POOL + "events { every 1e-9 { V = V + 1 } }",
         POOL + "events { at 1 { V = 2 }; when V > 1 { V = 0 }; when V < 1 { V = 2 } }",
-        "compartments { X = 1 in -9..9, W in -99..99 }; equations { X' = W; W' = -10 }; events { when X < 0 { W = -0.5*W } }",
+        "compartments { X = 1 in -9..9, W in -99..99 }; equations { X' = W; W' = -10 }; events { "
+        "when X < 0 { W = -0.5*W } }",
         SIR.replace("b*S", "if(I > 100, 0.01, b)*S"),
     ],
 )
@@ -101,9 +103,11 @@ def test_gradients_across_events_and_switches():
         SIR.replace(
             "b*S", "b*if(mod(t, period) < 5, 1, 0.7)*if(t < change, 1, 0.9)*if(I > high, 0.95, 1)*S"
         )
-        + """parameters { day = 20, size = 0.1, level = 60, period = 7.3, change = 20, high = 45, gap = 33 }
+        + """parameters { day = 20, size = 0.1, level = 60, period = 7.3
+        change = 20, high = 45, gap = 33 }
         compartments { K }
-        events { at day { S -> R = size*S }; at 20 { K = 1 }; when I > level { g = 1.2*g }; every gap { -> I = 5 } }"""
+        events { at day { S -> R = size*S }; at 20 { K = 1 }
+        when I > level { g = 1.2*g }; every gap { -> I = 5 } }"""
     )
     names = [name for name in model.parameters if name not in ("day", "change")]
 
@@ -133,7 +137,8 @@ def test_second_derivatives_across_events_are_refused():
 
 def test_units_of_time_are_converted():
     model = epic.loads("""time 0..10 day; compartments { S: person = 9, I: person = 1 }
-        parameters { b: 1/(person*week) = 7, life: years = 2, m: 1/year = 1/life, wait: hour = 48, k: 1/month = 3 }
+        parameters { b: 1/(person*week) = 7, life: years = 2, m: 1/year = 1/life
+        wait: hour = 48, k: 1/month = 3 }
         flows { S -> I = b*S*I; I -> S at m; I -> S at k }; events { at wait { k = 6 } }""")
     leaving = 0.5 / 365.25 + 36 / 365.25
     assert dict(model.parameters) == {"b": 7, "life": 2, "wait": 48, "k": 3}

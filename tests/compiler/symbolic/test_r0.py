@@ -13,18 +13,54 @@ import epic
 pytestmark = pytest.mark.filterwarnings("ignore::epic.EpicWarning")
 
 PAPERS = {
-    "sveir": (2.194285714, lambda Λ, α, θ, β, ξ, δ, ζ, η: (
-        α*Λ*β*(1 - θ)/((ζ + η + δ)*(β + η + ξ)*(η + θ)), {"S": Λ/(η + θ), "V": Λ*θ/(η*(η + θ))})),
-    "seir_vaccine": (2.0, lambda Λ, β, v, γ, η, μ: (
-        β*μ*γ*(1 - v)/((μ + v)*(μ + η)*(μ + γ)), {"S": Λ/(μ + v), "R": v*Λ/(μ*(μ + v))})),
-    "siqr_migration": (0.46644845, lambda Λ, δ1, δ2, α, β, η, γ, φ, μ, p: (
-        α*(δ1 + Λ - p*Λ)/((δ2 + μ)*(η + β + φ + μ + δ2)), {"S": (δ1 + Λ - p*Λ)/(δ2 + μ), "R": p*Λ/(δ2 + μ)})),
-    "sveir_three_doses": (0.07368302, lambda φ, θ, β, σ1, σ2, σ3, α, ε, ω, μ: (
-        sympy.sqrt(ε*α*(S := φ*(β + σ1 + μ)/(β*μ + (σ1 + μ)*(θ + μ)))/((ω + μ)*(ε + μ))),
-        {"S": S, "V1": (V1 := θ*S/(β + σ1 + μ)), "V2": (V2 := σ1*V1/(σ2 + μ)), "V3": (V3 := σ2*V2/(σ3 + μ)), "R": σ3*V3/μ})),
-    "msitr": (0.2667178765, lambda α, β, μ, γ, δ, σ, κ: (
-        β*α/((μ + κ)*(γ + μ)), {"S": α/(μ + κ), "M": κ*α/((μ + κ)*(σ + μ)), "R": σ*α*κ/(μ*(κ + μ)*(σ + μ))})),
-}  # fmt: skip
+    "sveir": (
+        2.194285714,
+        lambda Λ, α, θ, β, ξ, δ, ζ, η: (
+            α * Λ * β * (1 - θ) / ((ζ + η + δ) * (β + η + ξ) * (η + θ)),
+            {"S": Λ / (η + θ), "V": Λ * θ / (η * (η + θ))},
+        ),
+    ),
+    "seir_vaccine": (
+        2.0,
+        lambda Λ, β, v, γ, η, μ: (
+            β * μ * γ * (1 - v) / ((μ + v) * (μ + η) * (μ + γ)),
+            {"S": Λ / (μ + v), "R": v * Λ / (μ * (μ + v))},
+        ),
+    ),
+    "siqr_migration": (
+        0.46644845,
+        lambda Λ, δ1, δ2, α, β, η, γ, φ, μ, p: (
+            α * (δ1 + Λ - p * Λ) / ((δ2 + μ) * (η + β + φ + μ + δ2)),
+            {"S": (δ1 + Λ - p * Λ) / (δ2 + μ), "R": p * Λ / (δ2 + μ)},
+        ),
+    ),
+    "sveir_three_doses": (
+        0.07368302,
+        lambda φ, θ, β, σ1, σ2, σ3, α, ε, ω, μ: (
+            sympy.sqrt(
+                ε * α * (S := φ * (β + σ1 + μ) / (β * μ + (σ1 + μ) * (θ + μ))) / ((ω + μ) * (ε + μ))
+            ),
+            {
+                "S": S,
+                "V1": (V1 := θ * S / (β + σ1 + μ)),
+                "V2": (V2 := σ1 * V1 / (σ2 + μ)),
+                "V3": (V3 := σ2 * V2 / (σ3 + μ)),
+                "R": σ3 * V3 / μ,
+            },
+        ),
+    ),
+    "msitr": (
+        0.2667178765,
+        lambda α, β, μ, γ, δ, σ, κ: (
+            β * α / ((μ + κ) * (γ + μ)),
+            {
+                "S": α / (μ + κ),
+                "M": κ * α / ((μ + κ) * (σ + μ)),
+                "R": σ * α * κ / (μ * (κ + μ) * (σ + μ)),
+            },
+        ),
+    ),
+}
 
 
 @pytest.mark.parametrize("name", PAPERS)
@@ -90,10 +126,13 @@ def test_the_infected_return_in_proportion_and_pathogen_is_emptied():
 SEIR = """compartments { S = 99, E, I = 1, R }; parameters { b = 0.6, s = 0.2, g = 0.1, m = 0.01 }
 let N = S + E + I + R\n"""
 SPELLINGS = [
-    "let force = b*I/N; flows { -> S = m*N; S -> E at force; E -> I at s; I -> R at g; all -> at m }",
+    "let force = b*I/N; flows { -> S = m*N; S -> E at force; E -> I at s; I -> R at g; all -> at "
+    "m }",
     "flows { -> S = m*N; S -> E = b/N*I*S; E -> I = s*E; I -> R at g; S, E, I, R -> at m }",
-    "equations { S' = m*N - b*S*I/N - m*S; E' = b*S*I/N - (s + m)*E; I' = s*E - (g + m)*I; R' = g*I - m*R }",
-    "equations { S' = m*(N - S) - S*(b*I/N); E' = -E*(m + s) + I*S*b/(R + S + E + I); I' = s*E - g*I - m*I; R' = g*I - m*R }",
+    "equations { S' = m*N - b*S*I/N - m*S; E' = b*S*I/N - (s + m)*E; I' = s*E - (g + m)*I; R' = "
+    "g*I - m*R }",
+    "equations { S' = m*(N - S) - S*(b*I/N); E' = -E*(m + s) + I*S*b/(R + S + E + I); I' = s*E - "
+    "g*I - m*I; R' = g*I - m*R }",
 ]
 
 
@@ -108,7 +147,8 @@ def test_results_do_not_depend_on_spelling(spelling):
 
 def test_names_are_not_captured_by_sympy_or_python():
     text = """compartments { S = 5, E, I = 1, N, O, Q }
-    parameters { gamma = 0.1, lambda = 0.2, Lambda = 0.3, pi = 0.4, zeta = 0.5, def = 0.6, jnp = 0.7, p = 0.8, y = 0.9 }
+    parameters { gamma = 0.1, lambda = 0.2, Lambda = 0.3, pi = 0.4, zeta = 0.5
+                 def = 0.6, jnp = 0.7, p = 0.8, y = 0.9 }
     flows { -> S = Lambda; S -> E = lambda*S*I; E -> I at pi; I -> N at gamma; N -> O at zeta
             O -> Q at def; Q -> S at jnp; all -> at p*y }"""
     model = epic.loads(text)
@@ -117,7 +157,10 @@ def test_names_are_not_captured_by_sympy_or_python():
     assert float(model.rhs(0, np.ones(6))[0]) == pytest.approx(0.3 - 0.2 + 0.7 - 0.72)
 
 
-VITAL = "compartments { S = 90, I = 10, R }; flows { S -> I = b*S*I; I -> R at g; all -> at m; -> S = B }\n"
+VITAL = (
+    "compartments { S = 90, I = 10, R }; flows { S -> I = b*S*I; I -> R at g; all -> at m; -> S "
+    "= B }\n"
+)
 
 
 @pytest.mark.parametrize(
@@ -126,18 +169,39 @@ VITAL = "compartments { S = 90, I = 10, R }; flows { S -> I = b*S*I; I -> R at g
         (VITAL + "parameters { b = 0.01, g = 0.5, m = 0, B = 0 }", 2),
         (VITAL + "parameters { b = 0.01, g = 0.4, m = 0.1, n = 0.1 }; let B = n*(S + I + R)", 2),
         (VITAL + "parameters { b = 0.01, g = 0.4, m = 0.1, B = 20, e = 0 }; flows { -> I = e }", 4),
-        (VITAL + "parameters { b = 0.01, g = 0.4, m = 0.1, B = 20 }; compartments { D }; flows { S -> D at m }", 2),
-        (VITAL + "parameters { b = 0.01, g = 0.4, m = 0.1 }; let B = 0.3*S*(1 - (S + I + R)/300)", 4),
+        (
+            VITAL
+            + "parameters { b = 0.01, g = 0.4, m = 0.1, B = 20 }; compartments { D }; flows { S -> "
+            "D at m }",
+            2,
+        ),
+        (
+            VITAL
+            + "parameters { b = 0.01, g = 0.4, m = 0.1 }; let B = 0.3*S*(1 - (S + I + R)/300)",
+            4,
+        ),
         (SIR + "disease_free { S = N/2; R = N/2 }", 1.5),
         (SIR + "compartments { Q }; flows { S -> Q = S*I/N; Q -> S at 1 }", 3),
         (SIR + "compartments { W }; flows { -> W = I; W -> at 2; S -> I = W*S/N }", 8),
         (SIR + "flows { -> I = 0.05*I }", 3.5),
-        ("compartments { T = 1, I, V = 1 }; flows { -> T = 10; T -> at 1; T + V -> I = 2*T*V; I -> at 1; I -> I + V = 50*I; V -> at 5 }", 40),
-        ("compartments { x = 0.1, y }; equations { x' = 4*y*(1 - x) - x; y' = 2*x*(1 - y) - 2*y }", 2),
-        ("compartments { S, I }; parameters { b = 2 }; flows { S -> I = b*S*I/(S + I); I -> S at 1 }", 2),
+        (
+            "compartments { T = 1, I, V = 1 }; flows { -> T = 10; T -> at 1; T + V -> I = 2*T*V; "
+            "I -> at 1; I -> I + V = 50*I; V -> at 5 }",
+            40,
+        ),
+        (
+            "compartments { x = 0.1, y }; equations { x' = 4*y*(1 - x) - x; y' = 2*x*(1 - y) - "
+            "2*y }",
+            2,
+        ),
+        (
+            "compartments { S, I }; parameters { b = 2 }; flows { S -> I = b*S*I/(S + I); I -> S "
+            "at 1 }",
+            2,
+        ),
         ("compartments { S = 9, I = 1 }; flows { S -> I = S*(1 - exp(-I/5)); I -> S at 1 }", 2),
     ],
-)  # fmt: skip
+)
 def test_kinds_of_model(text, value):
     result = quiet(text).compile()
     assert result.r0.value == pytest.approx(value, rel=1e-9)
@@ -164,9 +228,12 @@ def test_where_the_method_does_not_apply(text, words):
 
 @pytest.mark.parametrize(
     ("text", "words"),
-    [(SIR.replace(", R }", ", R = 100 }"), "initially immune"), (SIR + "flows { S -> R at 0.1 }", "no susceptibles"),
-     (SIR.replace("b*S", "b*(1 + cos(t))*S"), "snapshot")],
-)  # fmt: skip
+    [
+        (SIR.replace(", R }", ", R = 100 }"), "initially immune"),
+        (SIR + "flows { S -> R at 0.1 }", "no susceptibles"),
+        (SIR.replace("b*S", "b*(1 + cos(t))*S"), "snapshot"),
+    ],
+)
 def test_doubts_are_warned_of(text, words):
     assert any(words in warning for warning in quiet(text).compile().warnings)
 
