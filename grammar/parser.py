@@ -20,10 +20,27 @@ from epic.grammar.tokens import significant, statement_around
 _MOST_ERRORS = 30
 _REPARSED_TOKENS = 300_000
 _KEYWORDS = {
-    "_MODEL", "_SOURCE", "_TIME", "_AXIS", "_COMPARTMENTS", "_PARAMETERS", "_FLOWS", "_EQUATIONS",
-    "_INFECTED", "_NEW_INFECTIONS", "_DISEASE_FREE", "_SCENARIO", "_CLAIMS", "_EVENTS", "_OBSERVE",
-    "_WITHIN", "_EVERY", "_FROM", "_UNTIL", "_WHEN",
-}  # fmt: skip
+    "_MODEL",
+    "_SOURCE",
+    "_TIME",
+    "_AXIS",
+    "_COMPARTMENTS",
+    "_PARAMETERS",
+    "_FLOWS",
+    "_EQUATIONS",
+    "_INFECTED",
+    "_NEW_INFECTIONS",
+    "_DISEASE_FREE",
+    "_SCENARIO",
+    "_CLAIMS",
+    "_EVENTS",
+    "_OBSERVE",
+    "_WITHIN",
+    "_EVERY",
+    "_FROM",
+    "_UNTIL",
+    "_WHEN",
+}
 
 
 @dataclass(frozen=True)
@@ -65,10 +82,14 @@ def _lark() -> Lark:
     folder = cache_folder()
     # A stray character must reach the parser as a token, though no rule uses it.
     return Lark(
-        grammar + "\nstray: STRAY\n", parser="lalr", lexer="basic",
-        start=["spec", "query", "setting", "stray"], propagate_positions=True, maybe_placeholders=True,
+        grammar + "\nstray: STRAY\n",
+        parser="lalr",
+        lexer="basic",
+        start=["spec", "query", "setting", "stray"],
+        propagate_positions=True,
+        maybe_placeholders=True,
         cache=str(folder / "parser") if folder else False,
-    )  # fmt: skip
+    )
 
 
 def _tokens(source: Source) -> list[Token]:

@@ -112,14 +112,14 @@ def endemic_local(study: Study) -> Finding:
                 "proved",
                 (
                     Phrase(
-                        "Every endemic state with R0 > 1 is reached by writing {lever} in terms of a "
-                        "positive number.",
+                        "Every endemic state with R0 > 1 is reached by writing {lever} in terms "
+                        "of a positive number.",
                         lever=lever.parameters,
                     ),
                     Phrase(
-                        "Each coefficient of the characteristic polynomial, and each Hurwitz determinant "
-                        "that matters, is then a ratio of polynomials whose signs are fixed on the "
-                        "parameter ranges ({count} terms checked).",
+                        "Each coefficient of the characteristic polynomial, and each Hurwitz "
+                        "determinant that matters, is then a ratio of polynomials whose signs "
+                        "are fixed on the parameter ranges ({count} terms checked).",
                         count=sum(filter(None, counts)),
                     ),
                 ),

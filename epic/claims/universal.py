@@ -2,38 +2,27 @@
 
 from __future__ import annotations
 
-import math
-import random
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from contextlib import suppress
 from functools import cached_property
 
-import numpy as np
-
-from epic.claims.current import Outcome, at_current_values
+from epic.claims.current import Outcome
 from epic.claims.formulas import Formulas, NoFormula
-from epic.claims.numbers import SIMULATED, Quantities
-from epic.compiler import values
+from epic.claims.refuting import Refuter
 from epic.compiler.algebra.budget import Budget
 from epic.compiler.algebra.formulas import length
 from epic.compiler.ir import build, rewrite
-from epic.compiler.ir.expand import expand, scalar_assignments, scalariser
-from epic.compiler.ir.model import Assignment, Model, Variable, elements
+from epic.compiler.ir.expand import expand, scalar_assignments
+from epic.compiler.ir.model import Assignment, Model
 from epic.compiler.ir.nodes import Apply, Expr, Quantity, Ref
 from epic.compiler.symbolic.phrases import Phrase
-from epic.compiler.symbolic.precise import precise_value
 from epic.compiler.symbolic.regimes import Side
-from epic.compiler.symbolic.sampling import draw
-from epic.grammar.diagnostics import EpicError
-from epic.runtime.inputs import inputs_of
 from epic.runtime.reproduction import reproduction
 from epic.runtime.theorems import Theorems
 
 _PROOF_SECONDS = 10.0
 _SEARCH_SECONDS = 5.0
 _THEOREM_SECONDS = 40.0
-_EXACT_POINTS = 300
-_NUMERIC_POINTS = 24
 _LONGEST_SHOWN = 120
 _SIDES: dict[str, tuple[Side, ...]] = {
     "<": ("below",),
@@ -168,81 +157,15 @@ class Universal:
         )
 
     def _counterexample(self, claim: Expr) -> Phrase | None:
+        refuter = Refuter(self.model, self.settings, self._fixed(claim))
         with suppress(NoFormula, ZeroDivisionError):
             variants = Budget(_SEARCH_SECONDS).run(
                 _SEARCH_SECONDS / 2,
                 lambda: [self._written(f, claim, claim) for f in self._variants(claim)],
             )
             if variants and len(variants) == 1:
-                return self._exact_counterexample(variants[0])
-        return self._numeric_counterexample(claim)
-
-    def _points(self, refs: list[Ref], count: int) -> Iterator[dict[Ref, float]]:
-        """The spec's own values first, where they are inside the open ranges."""
-        rng, model = random.Random(0), expand(self.model) if self.model.size <= 400 else self.model
-        variables = {
-            ref: model.variables.get(ref.name) or Variable("symbol", ref.name) for ref in refs
-        }
-        known = values.parameter_values(model)
-        for attempt in range(count):
-            own = {ref: float(np.ravel(known.get(ref.name, 0.0))[0]) for ref in refs}
-            yield {
-                ref: own[ref]
-                if not attempt and v.low < own[ref] < v.high and ref.name in known
-                else draw(v, rng, 0.3 + attempt % 4, abs(own[ref]) * (attempt % 2) or 1.0)
-                for ref, v in variables.items()
-            }
-
-    def _exact_counterexample(self, claim: Expr) -> Phrase | None:
-        claim = build.apply("or", claim, *self._outside_derived_ranges(claim))
-        refs = [*rewrite.refs(claim), *[build.symbol("t")] * ("time" in claim.uses)]
-        claim = rewrite.at_time(claim, build.symbol("t"))
-        for point in self._points(refs, _EXACT_POINTS if refs else 1):
-            if precise_value(claim, point) is False:
-                return _where(point)
-        return None
-
-    def _outside_derived_ranges(self, claim: Expr) -> Iterator[Expr]:
-        """A point at which a derived parameter or an initial value leaves its range is no model."""
-        initial = values.initial_expressions(self.model)
-        derived = [(d.variable, d.variable.value) for d in self.model.definitions if d.variable]
-        for variable, value in (*derived, *((s, initial[s.name]) for s in self.model.states)):
-            for at in elements(variable.ref.indices) if value and value.uses else ():
-                element = rewrite.substitute(
-                    scalariser()(rewrite.reindex(value or build.ZERO, at)), self._fixed(claim)
-                )
-                for op, end in (("<", variable.low), (">", variable.high)):
-                    if math.isfinite(end):
-                        yield build.apply(op, element, build.number(end))
-
-    def _numeric_counterexample(self, claim: Expr) -> Phrase | None:
-        fixed = {ref.name.partition("[")[0] for ref in self._fixed(claim)}
-        varied = [
-            p.ref
-            for p in self.model.parameters
-            if p.name not in fixed and (not p.axes or p.value is None)
-        ]
-        loose = rewrite.refs(claim, kind="symbol")
-        is_slow = any(isinstance(n, Quantity) and n.name in SIMULATED for n in rewrite.walk(claim))
-        inputs = inputs_of(self.model)
-        for point in self._points([*varied, *loose], 2 if is_slow else _NUMERIC_POINTS):
-            with suppress(EpicError):
-                vector = inputs.with_numbers({ref: point[ref] for ref in varied})
-                inputs.require_derived_in_range(vector)
-                model = values.with_settings(
-                    inputs.as_model(vector),
-                    [
-                        a
-                        for a in self.settings
-                        if a.value.uses and a.target not in rewrite.refs(a.value)
-                    ],
-                )
-                at_point = rewrite.substitute(
-                    claim, {ref: build.number(point[ref]) for ref in loose}
-                )
-                if at_current_values(Quantities(model), at_point).holds is False:
-                    return _where(point)
-        return None
+                return refuter.of_formula(variants[0])
+        return refuter.in_numbers(claim)
 
     def _right_formulas(self, claim: Expr) -> Iterator[Phrase]:
         for node in rewrite.walk(claim, into=lambda n: not build.is_op(n, *build.COMPARISONS)):
@@ -289,12 +212,3 @@ def _plain(claim: Expr, negated: bool = False) -> Expr:
     if isinstance(claim, Apply) and claim.op in build.OPPOSITE:
         return Apply(build.OPPOSITE[claim.op], claim.args) if negated else claim
     return build.apply("not", claim) if negated else claim
-
-
-def _where(point: Mapping[Ref, float]) -> Phrase:
-    if not point:
-        return Phrase("The two sides are different numbers.")
-    return Phrase(
-        "It is false at {values}.",
-        values=tuple(Apply("==", (ref, build.number(x))) for ref, x in point.items()),
-    )

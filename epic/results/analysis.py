@@ -15,7 +15,8 @@ from epic.grammar.diagnostics import Diagnostic, listed
 from epic.results import text
 from epic.results.base import Formula, Result
 from epic.results.compilation import checked_formula, heading, r0_formula, r0_lines
-from epic.results.equilibria import Equilibrium, Survey
+from epic.results.equilibria import Equilibrium
+from epic.results.survey import Survey
 from epic.runtime.reproduction import reproduction
 from epic.runtime.theorems import STATEMENTS, Theorems
 from epic.runtime.thresholds import R0Function, direction_by_scaling
