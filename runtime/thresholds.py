@@ -66,10 +66,10 @@ class R0Function:
         except NoThreshold:
             return math.nan
 
-    def thresholds(self, name: str) -> Thresholds:
+    def thresholds(self, name: str, with_formulas: bool = False) -> Thresholds:
         """`name` is a parameter, or one element of one."""
         variable, change, current = self._handle(name)
-        formulas, roots = self._solved(name)
+        formulas, roots = self._solved(name, with_formulas)
         if roots is None:
             roots = [
                 (x, None) for x in _crossings(lambda x: self(change(x)) - 1, variable, current)
@@ -78,14 +78,17 @@ class R0Function:
         true = [(x, f) for x, f in inside if abs(self(change(x)) - 1) < _IS_ONE]
         return Thresholds(formulas, sorted(true, key=lambda pair: pair[0]))
 
-    def _solved(self, name: str) -> tuple[list[Expr], list[tuple[float, Expr | None]] | None]:
+    def _solved(
+        self, name: str, with_formulas: bool
+    ) -> tuple[list[Expr], list[tuple[float, Expr | None]] | None]:
         """By algebra, which finds every root: as formulas, or else as exact numbers."""
         derivation = self.derivation
         if not (derivation and derivation.r0) or name in derivation.fixed:
             return [], None
         study, inputs = derivation.study, self.numbers.inputs
         formulas = within(
-            _FORMULA_SECONDS, lambda: list(map(study.space.write, study.thresholds(name)))
+            _FORMULA_SECONDS * with_formulas,
+            lambda: list(map(study.space.write, study.thresholds(name))),
         )
         if formulas is not None:
             return formulas, [(float(evaluate(formula, inputs)), formula) for formula in formulas]

@@ -61,9 +61,13 @@ class Regimes:
         self.space, self.field, self._transmission = space, space.field, transmission
         root = build.value_of(r0.children[1]) if build.is_op(r0, "pow") else None
         self.degree = root.denominator if root and root.numerator == 1 else 1
-        self.measure = self.field.of(r0.children[0] if self.degree > 1 else r0)
+        self.written_measure = r0.children[0] if self.degree > 1 else r0
         declared = space.model.find("R0") or any(d.name == "R0" for d in space.model.definitions)
         self.r0 = Named("model.R0" if declared else "R0", (), r0)
+
+    @cached_property
+    def measure(self) -> Ratio:
+        return self.field.of(self.written_measure)
 
     @cached_property
     def levers(self) -> list[Lever]:

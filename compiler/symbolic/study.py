@@ -93,7 +93,7 @@ class Study:
         """Every real solution of R0 = 1, given numbers for the other parameters."""
         place = self.space.place(name)
         others = {ref: x for ref, x in numbers.items() if ref.name != name}
-        gap = self.field.of(rewrite.substitute(self.field.expr(self.regimes.measure), others)) - 1
+        gap = self.field.of(rewrite.substitute(self.regimes.written_measure, others)) - 1
         if not gap.variables <= {place}:
             raise TooHard
         return list(map(float, real_roots(gap.top, place)))

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 from epic.compiler.algebra.budget import Budget
@@ -54,15 +55,16 @@ class Analysis(Result):
 
     def __init__(self, spec: Spec, seconds: float) -> None:
         self._spec, model = spec, spec.ir
+        whole = Budget(seconds)
         self._found = found = reproduction(model)
         # Formulas come first but may use only part of the time, which leaves some for the proofs.
-        whole, part = Budget(seconds), Budget(0.45 * seconds)
+        part = Budget(0.35 * seconds)
         self.r0: Formula = r0_formula(model, found)
         self._survey = Survey(model, part)
         self.equilibria: tuple[Equilibrium, ...] = tuple(self._survey.equilibria)
         self._notes = list(self._survey.notes)
         self.thresholds: Mapping[str, tuple[Formula, ...]] = dict(
-            self._thresholds(Budget(0.15 * seconds))
+            self._thresholds(Budget(0.25 * seconds))
         )
         study = found.derivation.study if found.derivation else None
         self._direction: Direction | None = (
@@ -88,9 +90,20 @@ class Analysis(Result):
         if found.numbers is None:
             return
         function = R0Function(found.numbers, found.derivation)
-        skipped = []
-        for name in function.acting_parameters():
-            result = part.share(0.5, lambda: function.thresholds(name))  # noqa: B023
+        names, skipped = function.acting_parameters(), []
+        # Numbers are quick, so all parameters get those before any gets a formula.
+        results = {
+            n: part.share(0.5, partial(function.thresholds, n))
+            for n in names
+            if not found.is_made_up
+        }
+        for name in names:
+            result = (
+                part.share(0.5, partial(function.thresholds, name, True))
+                if found.derivation
+                else None
+            )
+            result = result or results.get(name)
             if result is None or (found.is_made_up and not result.formulas):
                 skipped.append(name)
             elif found.is_made_up:

@@ -80,7 +80,8 @@ def _best_break(line: str, room: int) -> int:
     best, least, depth = 0, math.inf, 0
     for k, character in enumerate(line[:room], start=1):
         depth += (character in "([") - (character in ")]")
-        if character in " */" and line[k : k + 1] not in ("+", "-", " "):
-            cost = 14 * depth + 6 * (character != " ") - k
+        if character in " */" and not line.startswith(("+ ", "- ", " "), k):
+            is_orphan = len(line) - k < 5
+            cost = 14 * depth + 6 * (character != " ") + 30 * is_orphan - k
             best, least = (k, cost) if cost < least and k > room // 4 else (best, least)
     return best
