@@ -66,7 +66,10 @@ def gradient_at_rest(
         steps.append(length * np.asarray(pull(theta, state, adjoint)))
     total = direct + sum(steps) + _through_start(numbers, inputs, theta, adjoint)
     size = np.abs(direct) + np.abs(steps).sum(axis=0)
-    total = np.where(np.abs(total) < 1e-12 * size, 0.0, total)
+    is_rounding = (np.abs(total) < 1e-12 * size) | (
+        np.abs(total) * np.where(theta == 0, 1, np.abs(theta)) < 1e-14 * size_of_value
+    )
+    total = np.where(is_rounding, 0.0, total)
     total[_drifts(numbers, pull, theta, x, adjoint, size, size_of_value)] = np.nan
     return dict(zip(names, total.tolist(), strict=True))
 

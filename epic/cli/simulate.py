@@ -81,6 +81,7 @@ def command(
 ) -> None:
     """A trajectory: every compartment over time."""
     from epic.runtime.options import time_grid
+    from epic.runtime.quick_start import quick_start
 
     scenarios, show = scenarios or [], show or []
     is_random = bool(stochastic or samples)
@@ -114,10 +115,11 @@ def command(
             times, samples=samples, spread=spread, seed=seed, show=show, executor=cluster
         )
     else:
-        each = {
-            n: m.simulate(times, show=show, method=method, step=step, tolerance=tolerance)
-            for n, m in models.items()
-        }
+        with quick_start():
+            each = {
+                n: m.simulate(times, show=show, method=method, step=step, tolerance=tolerance)
+                for n, m in models.items()
+            }
         result = each.popitem()[1] if len(each) == 1 else _compared(each)
     drawing = {"panels": panels} if panels else {}
     shared.deliver(result, as_json, output, plot, **drawing, **({"phase": phase} if phase else {}))

@@ -39,6 +39,10 @@ def test_malaria_elasticities_and_their_order():
     assert list(found)[:17] == list(MALARIA)
 
 
+def test_rounding_is_not_shown_as_an_effect():
+    assert epic.load("msitr").sensitivity().derivative["σ"] == 0
+
+
 def test_paper_3():
     found = epic.load("siqr_migration").sensitivity("I(10)").derivative
     assert (found["α"], found["p"]) == pytest.approx((52.32728, -1.015433), rel=1e-6)
