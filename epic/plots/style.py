@@ -73,7 +73,7 @@ def time_label(spec: Spec) -> str:
 
 
 def with_unit(name: str, unit: str) -> str:
-    return printable(f"{name} ({unit})" if unit and unit != "1" else name)
+    return printable(f"{name} ({unit.replace('*', '·')})" if unit and unit != "1" else name)
 
 
 def shortened(label: str, width: int = 70) -> str:

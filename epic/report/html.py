@@ -6,7 +6,7 @@ import base64
 import re
 from collections.abc import Sequence
 from functools import cache
-from itertools import count
+from itertools import count, pairwise
 from typing import Any
 
 import jinja2
@@ -74,23 +74,31 @@ def _environment() -> jinja2.Environment:
 
 
 def _text(text: Text, rooms: tuple[float, float] = _INLINE) -> Markup:
-    written = []
-    for item in text:
+    written, glued = [], ""
+    for item, following in pairwise((*text, "")):
         if isinstance(item, str):
-            written.append(escape(printable(item)))
+            written.append(escape(printable(item.removeprefix(glued))))
+            glued = ""
         elif isinstance(item, Styled):
             span = Markup('<span class="{}">{}</span>')
             written.append(span.format(item.style, printable(item.text)))
+        elif isinstance(item, NewLine):
+            written.append(Markup("<br>"))
         else:
-            written.append(Markup("<br>") if isinstance(item, NewLine) else _formula(item, rooms))
+            is_stopped = isinstance(following, str) and following.startswith(tuple(".,:;"))
+            glued = str(following)[0] if is_stopped else ""
+            written.append(_formula(item, rooms, glued))
     return Markup("").join(written)
 
 
-def _formula(box: Box, rooms: tuple[float, float]) -> Markup:
-    """Browsers never break a <math>, so each piece is one of its own."""
-    wide, narrow = (
-        "<wbr>".join(mathml(piece, display=True) for piece in pieces(box, room)) for room in rooms
-    )
+def _formula(box: Box, rooms: tuple[float, float], stop: str = "") -> Markup:
+    """Browsers never break a <math>, so each piece is its own. `stop` stays with the last."""
+
+    def broken(room: float) -> str:
+        *first, last = (mathml(piece, display=True) for piece in pieces(box, room))
+        return "<wbr>".join([*first, f'<span class="whole">{last}{stop}</span>' if stop else last])
+
+    wide, narrow = map(broken, rooms)
     if wide == narrow:
         return Markup(wide)
     return Markup(f'<span class="wide">{wide}</span><span class="narrow">{narrow}</span>')

@@ -145,7 +145,7 @@ def _declared(words: Words, model: Model, variable: Variable, numbers: Floats | 
             value = (Row((written, formulas.valued(float(numbers), 10))),)
     elif isinstance(formula, Number) and len(printing.text(formula)) <= 12 and not variable.given:
         value = (words.math(formula),)
-    return [(name,), (variable.description,), value, (variable.unit,)]
+    return [(name,), (variable.description,), value, (variable.unit.replace("*", "·"),)]
 
 
 def _parameter(words: Words, model: Model, parameter: Variable) -> list[Text]:

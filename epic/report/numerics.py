@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from contextlib import suppress
+from dataclasses import replace
 
 import numpy as np
 from matplotlib.figure import Figure
@@ -24,6 +25,8 @@ from epic.runtime.reproduction import r0_value
 from epic.spec import Spec, warn
 
 _ROWS = 1201
+# An elasticity below this is what rounding leaves of terms that cancel.
+_ROUNDING = 1e-14
 _MOST_OVERLAID = 8
 _P = symbol("p")
 _PARTIAL = Atom("∂", "mark")
@@ -39,7 +42,8 @@ def untitled(result: Plottable, **options: object) -> Figure:
 
 
 def sensitivity(words: Words, spec: Spec, result: Sensitivity) -> Iterator[Block]:
-    acting = [name for name, slope in result.derivative.items() if slope != 0]
+    shares = {n: x for n, x in result.elasticity.items() if not (x and abs(x) < _ROUNDING)}
+    acting = [name for name in shares if result.derivative[name] != 0]
     if not acting:
         yield words.paragraph("No parameter has an effect on R0.")
         return
@@ -63,8 +67,8 @@ def sensitivity(words: Words, spec: Spec, result: Sensitivity) -> Iterator[Block
         [_ranked(words, spec, result, name) for name in acting[: formulas.MOST_LISTED]],
     )
     yield from formulas.left_out(words, len(acting) - formulas.MOST_LISTED)
-    if any(result.elasticity.values()):
-        figure = untitled(result)
+    if any(shares.values()):
+        figure = untitled(replace(result, elasticity=shares))
         figure.axes[0].set_xlabel(words.word("% change for a 1% rise"))
         yield Picture("sensitivity", words.say("The largest elasticities of R0."), figure)
 

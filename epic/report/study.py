@@ -33,6 +33,8 @@ from epic.runtime.progress import progress
 from epic.spec import Spec, warn
 
 _Part = Callable[[], Iterator[Block]]
+# Following the branches of a larger model can take minutes.
+_MOST_FOLLOWED = 30
 _WARNING = re.compile(r"warning\[W\d+\]: (.*)")
 
 
@@ -162,6 +164,13 @@ class Study:
         yield from theorems.thresholds(words, self._analysis, self._named)
         if not asked and (lacking := self._lacking()):
             yield from lacking
+            return
+        if not asked and ir.size > _MOST_FOLLOWED:
+            yield words.paragraph(
+                "With more than {count} compartments, a diagram is drawn only on request: {option}.",
+                count=_MOST_FOLLOWED,
+                option=Styled("--vary P=A..B", "code"),
+            )
             return
         ranges = {} if asked else bifurcation.chosen_ranges(ir, self._compiled._reproduction)
         if not (asked or ranges):
