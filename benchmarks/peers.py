@@ -51,7 +51,8 @@ class Equations:
             f"{self.p} = {self.values.tolist()}",
             f"def rate(t, y):\n    {self.y} = y\n    return {self.rates}",
             f"t = np.linspace(0, {times[-1]}, {len(times)})",
-            f"run = solve_ivp(rate, t[[0, -1]], {self.start.tolist()}, 'LSODA', t, rtol=1e-8, atol=1e-10)",
+            f"y = {self.start.tolist()}",
+            "run = solve_ivp(rate, t[[0, -1]], y, 'LSODA', t, rtol=1e-8, atol=1e-10)",
             "np.savetxt(sys.stdout, np.column_stack([t, run.y.T]), delimiter=',')",
         ])  # fmt: skip
 

@@ -1,4 +1,4 @@
-"""Prints the tables of docs/performance.md: python benchmarks/speed.py [PART]...
+"""Prints the tables of docs/performance.md: python benchmarks/speed.py [PART]... [SPEC]...
 
 It needs Linux, and the extras `benchmarks` and `sbml`. A peer that is not installed is left out.
 Unless a row says otherwise, both sides have one core, and the time is that core's.
@@ -46,8 +46,8 @@ class Case:
 
 
 @cache
-def cases():
-    return [Case(*entry) for entry in MODELS]
+def cases(specs):
+    return [Case(*entry) for entry in MODELS if not specs or entry[0] in specs]
 
 
 def compared(work, ours, our_error, rivals, measure, rounds, repeats=1, clock=time.perf_counter):
@@ -171,12 +171,14 @@ def stochastic_rows():
         yield from (Row(*row) for row in stochastic.rows())
 
 
-def main(wanted):
+def main(words):
+    specs = frozenset(words) & {entry[0] for entry in MODELS}
+    wanted = set(words) - specs
     use_one_core()
     parts = {"single": single, "sensitivities": sensitivities, "many": many, "processes": processes}
     print(HEADER)
     for name, part in parts.items():
-        for case in cases() if not wanted or name in wanted else ():
+        for case in cases(specs) if not wanted or name in wanted else ():
             for row in part(case):
                 print(row, flush=True)
     for row in stochastic_rows() if not wanted or "stochastic" in wanted else ():

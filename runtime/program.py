@@ -30,6 +30,7 @@ class Program:
     def __init__(self, model: Model, writer: ModuleWriter) -> None:
         self.text = writer.source.text()
         self.module = writer.source.run(jnp, jax=jax, PARAMETERS={}, INITIAL={})
+        self.source, self.has_axes = writer.source, bool(model.axes)
         self.inputs = Layout.of([*model.parameters, *model.states])
         self.state = Layout.of([*model.states, *model.assigned_parameters])
         self.assigned = Layout.of(model.assigned_parameters)
@@ -47,7 +48,7 @@ class Program:
         self.signed = np.array([v.low < 0 for v in tracked]).repeat([v.size for v in tracked])
         self.has_stops = bool(model.events or writer.held or writer.switches.next_times)
 
-    def begin(self, inputs: Array) -> tuple[Array, dict[str, Array]]:
+    def begin(self, inputs: Any) -> tuple[Array, dict[str, Array]]:
         """The first state, and the parameters."""
         named = self.inputs.split(inputs)
         return self._joined(self.module["initial_state"](named, named), named), named
@@ -79,12 +80,27 @@ class Abreast(Program):
         vars(self).update(vars(single))
         self.single = single
         self.restarts, self.signed = single.restarts[:, None], single.signed[:, None]
+        self.module = single.source.run(_Spreading(), PARAMETERS={}, INITIAL={})
 
-    def begin(self, inputs: Array) -> tuple[Array, dict[str, Array]]:
+    def begin(self, inputs: Any) -> tuple[Array, dict[str, Array]]:
         return jax.vmap(self.single.begin, -1, -1)(inputs)
 
     def rate(self, t: Any, state: Array, p: Mapping[str, Array], mode: Array | None) -> Array:
-        return jax.vmap(self.single.rate, (None, -1, -1, None), -1)(t, state, p, mode)
+        if self.has_axes:
+            return jax.vmap(self.single.rate, (None, -1, -1, None), -1)(t, state, p, mode)
+        # Code for single numbers serves a batch as it stands, without the transposes of `vmap`.
+        change = self.module["rhs"](t, state, p)
+        return jnp.broadcast_to(change.reshape(len(state), -1), state.shape)
+
+
+class _Spreading:
+    """`jax.numpy`, in which a list may mix batches with numbers that all runs share."""
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(jnp, name)
+
+    def array(self, items: list[Any]) -> Array:
+        return jnp.stack(jnp.broadcast_arrays(*items))
 
 
 _programs: dict[tuple[Any, ...], Program] = {}

@@ -58,7 +58,8 @@ def solve(
 ) -> Solution:
     """With concrete numbers. `wrt` lists the positions of the inputs to differentiate by."""
     program = program_of(model)
-    plan, later = first_plan(model, program, options), None
+    plan = first_plan(model, program, options)
+    later: list[Plan] | None = None
     while True:
         jacobian, run = run_plan(program, plan, inputs, times, wrt)
         report, state = failures.read_report(np.asarray(run.report))
@@ -116,7 +117,7 @@ def solve_traced(
     def _(primals: tuple[Any, Any], tangents: tuple[Any, Any]) -> tuple[Any, Any]:
         if not isinstance(tangents[1], jax.custom_derivatives.SymbolicZero):
             raise failures.no_derivative("with respect to the output times", "use `model.rhs`")
-        once = _only_first_order if program.has_stops else lambda x: x
+        once: Any = _only_first_order if program.has_stops else lambda x: x
         value, jacobian = attempt(once(primals[0]), primals[1], wrt)
         return value, jacobian @ tangents[0]
 

@@ -49,7 +49,7 @@ class _Carry(NamedTuple):
     peaks: Array
     discrete: Discrete | None
     row: Any
-    rows: Array
+    rows: Any
     steps: Any
     status: Any
     culprit: Any

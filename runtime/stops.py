@@ -131,7 +131,7 @@ class Stops:
         goal = self._switches(ahead, state, mode)[0]
         crossing = (goal != mode) & ~jnp.isnan(goal)
 
-        def change_one(carry: tuple[Array, ...]) -> tuple[Array, ...]:
+        def change_one(carry: tuple[Array, ...]) -> Any:
             state, old, waiting, lags = carry
             k = jnp.argmax(waiting)
             rate = self.program.rate(t, state, self.p, old)
@@ -163,7 +163,7 @@ class Stops:
         events = [partial(self.program.after_event, k) for k in range(self.program.event_count)]
         most = jnp.minimum(now.firings + _MOST_FIRINGS_AT_ONCE * len(events), limits.EVENTS)
 
-        def carried(state: Array, mode: Array, lag: Any) -> Array:
+        def carried(state: Array, mode: Array, lag: Any) -> Any:
             if not self.differentiated:
                 return state
             return state + lax.stop_gradient(self.program.rate(t, state, self.p, mode)) * lag

@@ -102,7 +102,7 @@ class _Work:
         if self.is_quick and len(left):
             found[left], is_left = self._all_at_once(draws[left], remarks)
             left = left[is_left]
-        for run in left:
+        for run in left.tolist():
             found[run] = self._one(draws.model_at(self.model, run), remarks)
         if not np.isfinite(found).all():
             remarks.add(Diagnostic("E018", f"`{printing.text(self.expr)}` has no finite value"))
@@ -151,6 +151,11 @@ class _Work:
         except EpicError as caught:
             remarks.add(caught.diagnostics[0])
             return np.nan
+
+
+def goes_run_by_run(expr: Expr) -> bool:
+    """Whether it has a quantity that is never found for many runs at once."""
+    return any(q.name not in ("R0", "value", "peak", "peak_time") for q in _quantities(expr))
 
 
 def _quantities(expr: Expr) -> list[Quantity]:

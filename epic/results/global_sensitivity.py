@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from epic.claims.batches import values_over
+from epic.claims.batches import goes_run_by_run, values_over
 from epic.compiler.ir.nodes import Expr, Floats
 from epic.grammar import limits
 from epic.grammar.diagnostics import Diagnostic, EpicError, did_you_mean, error, listed
@@ -24,6 +24,7 @@ if TYPE_CHECKING:
 
 METHODS = ("sobol", "prcc")
 _SOBOL_SAMPLES, _PRCC_SAMPLES = 4096, 1000
+_SLOW_SOBOL_SAMPLES = 256
 _MOST_LOST = 0.1
 # Below this share of its size, a quantity's spread is the error of computing it.
 _CONSTANT = 1e-9
@@ -144,6 +145,8 @@ def global_sensitivity(
     expr, seed = fixed_query(spec, of), designs.whole(seed, 0, 0, "the seed")
     uncertainty = designs.Uncertainty(spec.ir, [expr], spread)
     names = list(uncertainty.laws)
+    if samples is None and method == "sobol" and goes_run_by_run(expr):
+        samples = _SLOW_SOBOL_SAMPLES
     samples, shares = _design(method, len(names), samples, seed)
     batch = values_over(spec.ir, expr, uncertainty.draws(shares), executor=executor)
     outcomes = batch.values.reshape(-1, samples)

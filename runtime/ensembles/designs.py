@@ -54,7 +54,7 @@ class _Factor:
             raise error("E102", message, self.variable.span)
         drawn = inverse(first + np.clip(shares, _EDGE, 1 - _EDGE) * (last - first))
         shape = self.scale.shape if len(self.names) > 1 else [1] * self.scale.ndim
-        scaled = drawn.reshape(-1, *shape) * self.scale
+        scaled: Floats = drawn.reshape(-1, *shape) * self.scale
         return np.clip(scaled, float(self.variable.low), float(self.variable.high))
 
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import stats
@@ -40,7 +40,7 @@ def sobol_indices(outcomes: Floats, seed: int) -> tuple[Estimates, Estimates]:
     a, b, changes = centred[0], centred[1], centred[2:] - centred[0]
     terms = np.vstack([(a + b) / 2, (a**2 + b**2) / 2, b * changes, changes, changes**2 / 2])
 
-    def indices(means: Floats) -> Floats:
+    def indices(means: Floats) -> Any:
         with_b, alone, squared = np.split(means[2:], 3)
         return np.array([with_b - means[0] * alone, squared]) / (means[1] - means[0] ** 2)
 

@@ -40,6 +40,8 @@ _BATCH_OUTPUT = 4_000_000
 _CHUNK_NUMBERS = 2_000_000
 _BATCHES_IN_CHUNK = 16
 _SINGLES_IN_CHUNK = 128
+# Processors that have narrower vectors use those.
+_WIDE_VECTORS: Any = {"xla_cpu_prefer_vector_width": 512}
 
 
 @dataclass(frozen=True)
@@ -126,7 +128,7 @@ def _batches(
     program, width = program_of(model), batch_width(model, len(times))
     plan, wanted = first_plan(model, program, options), np.flatnonzero(~runs.failed)
     if width == 1 or METHODS[plan.method].is_implicit:
-        yield from wanted
+        yield from wanted.tolist()
         return
     kernel = _kernel(program, plan.method, peaks, outputs.ranges_of(model) if peaks else ())
     controls = np.array(plan.controls, float)
@@ -136,7 +138,7 @@ def _batches(
         # A short batch is filled with copies, so that any number of runs uses one compilation.
         run = kernel(vectors[:, np.resize(batch, width)], times, controls)
         if np.asarray(run.report)[0] != Status.DONE:
-            yield from batch
+            yield from batch.tolist()
             continue
         is_unbroken = batch[-1] - batch[0] < len(batch)
         place = slice(batch[0], batch[-1] + 1) if is_unbroken else batch
@@ -159,4 +161,4 @@ def _kernel(
         done = integrate(Abreast(program), METHODS[method], inputs, times, controls, None, summits)
         return done._replace(seen=done.seen and jnp.array(done.seen))
 
-    return jax.jit(run)
+    return jax.jit(run, compiler_options=_WIDE_VECTORS)

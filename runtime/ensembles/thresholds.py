@@ -69,7 +69,9 @@ class Thresholds:
         numbers |= dict(zip((s.name for s in working.states), self._start(numbers), strict=True))
         with suppress(NoThreshold):
             state = self._resting.find(numbers).state
-            is_feasible = not any((state[s.name] < s.low).any() for s in self.infection.healthy)
+            is_feasible = not any(
+                (state[s.name] < float(s.low)).any() for s in self.infection.healthy
+            )
             if is_feasible and any(np.nan_to_num(x).any() for x in state.values()):
                 return self._generation.radius(numbers | state).value
         return np.nan
