@@ -61,7 +61,7 @@ class _Route:
 def transfer_graph(model: Model, title: str, infected: Collection[str]) -> Graph:
     """Flows along one route are added up. A stratified compartment is one node."""
     routes: dict[_Route, list[Expr]] = {}
-    moves = [(flow, None) for flow in model.flows]
+    moves: list[tuple[Flow, str | None]] = [(flow, None) for flow in model.flows]
     moves += [(move, event.name or "") for event in model.events for move in event.moves]
     for k, (flow, event) in enumerate(moves):
         for route, amount in _routes(model, flow, event, f"({k})"):

@@ -65,7 +65,7 @@ def _letter(letter: str) -> str:
         return _TEXT.get(letter, letter)
     if letter in MATH:
         return f"\\ensuremath{{{MATH[letter]}}}"
-    base, *marks = unicodedata.normalize("NFD", letter)
+    base, *marks = list(unicodedata.normalize("NFD", letter))
     if base.isascii() and marks and all(mark in _ACCENTS for mark in marks):
         for mark in marks:
             base = f"\\{_ACCENTS[mark]}{{{base}}}"

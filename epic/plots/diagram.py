@@ -102,7 +102,11 @@ def _draw_node(axes: Axes, node: Node, area: Any, name: str) -> None:
     for layer in range(layers, -1, -1):
         thickness = 2.2 if node.is_infected and not layer else 0.9
         outline = FancyBboxPatch(
-            corner + layer * _STACK, *size, "round,pad=0,rounding_size=5", linewidth=thickness
+            corner + layer * _STACK,
+            size[0],
+            size[1],
+            "round,pad=0,rounding_size=5",
+            linewidth=thickness,
         )
         outline.set(facecolor=fill, edgecolor=edge)
         axes.add_artist(outline)

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import lru_cache
+from typing import Literal
 
 import numpy as np
 from matplotlib.font_manager import FontProperties
@@ -89,7 +90,7 @@ def _atom(atom: Atom) -> Lettering:
     if atom.role == "space" or not atom.text.strip():
         return Lettering((), 0.2, 0.0, 0.0)
     is_italic = atom.role == "variable" and not "Α" <= atom.text <= "Ω"
-    style = "italic" if is_italic else "normal"
+    style: Literal["italic", "normal"] = "italic" if is_italic else "normal"
     font = FontProperties(family=["STIXGeneral", "DejaVu Sans"], style=style, size=_SIZE)
     text, margin = printable(atom.text), _MARGINS.get(atom.role, 0.03)
     vertices, codes = text_to_path.get_text_path(font, text, ismath=False)

@@ -132,7 +132,7 @@ def _styled(needs_glyphs: bool = False) -> Iterator[None]:
     with matplotlib.rc_context(_STYLE), warnings.catch_warnings(record=True) as caught:
         warnings.filterwarnings("always", "Glyph")
         yield
-    lacking = {}
+    lacking: dict[str, None] = {}
     for each in caught:
         if glyph := re.match(r"Glyph (\d+)", str(each.message)):
             lacking[chr(int(glyph[1]))] = None

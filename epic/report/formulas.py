@@ -62,14 +62,30 @@ def sides(words: Words, formula: Formula, digits: int = 7) -> Box:
 
 
 def state(words: Words, formulas: Mapping[str, Formula], mark: Box) -> Iterator[Block]:
+    if len(formulas) > MOST_LISTED and (totals := _totals(formulas)):
+        formulas = totals
+        yield words.paragraph("(with each compartment added up over its strata)")
     shown = list(formulas.items())[:MOST_LISTED]
     yield Equations(tuple((raised(symbol(name), mark), sides(words, x)) for name, x in shown))
     yield from left_out(words, len(formulas) - len(shown))
 
 
+def _totals(formulas: Mapping[str, Formula]) -> dict[str, Formula]:
+    """Nothing, unless there are strata and each has a number."""
+    sums: dict[str, float] = {}
+    for name, formula in formulas.items():
+        stem, bracket, _ = name.partition("[")
+        if formula.value is not None:
+            sums[stem] = sums.get(stem, 0.0) + formula.value
+        elif bracket:
+            return {}
+    is_stratified = any("[" in name for name in formulas)
+    return {stem: Formula(None, total) for stem, total in sums.items() if is_stratified}
+
+
 def left_out(words: Words, count: int) -> Iterator[Block]:
     if count > 0:
-        yield words.paragraph("A further {count} are left out for their number.", count=count)
+        yield words.paragraph("A further {count} are not listed.", count=count)
 
 
 def definitions(words: Words, exprs: Iterable[Expr | None], known: Known) -> Iterator[Block]:
@@ -77,7 +93,8 @@ def definitions(words: Words, exprs: Iterable[Expr | None], known: Known) -> Ite
     new = []
     for node in rewrite.walk(*filter(None, exprs)):
         if isinstance(node, Named):
-            name, meaning = (node.name, None) if node.free else (printing.text(node), node.body)
+            name = printing.text(node, dict.fromkeys(node.free, "·"))
+            meaning = None if node.free else node.body
             if name not in known or known[name] not in (None, meaning):
                 known[name] = meaning
                 new.append(node)

@@ -22,6 +22,7 @@ _K = Row((_F, Scripted(_V, above=number(-1))))
 _RADIUS = Row((word("ρ"), Fenced(_K)))
 _PRODUCT_SECONDS = 1.0
 _MOST_FOR_PRODUCT = 6
+_MOST_FOR_MATRICES = 16
 
 
 def derivation(words: Words, compiled: Compilation, known: Known) -> Iterator[Block]:
@@ -84,7 +85,7 @@ def _choices(words: Words, compiled: Compilation) -> Iterator[Block]:
 
 def _matrices(words: Words, compiled: Compilation, known: Known) -> Iterator[Block]:
     matrices, labels = compiled._matrices, compiled.infected
-    if not matrices:
+    if not matrices or len(labels) > _MOST_FOR_MATRICES:
         yield words.paragraph(
             "F and V are not shown: they are too large, or have neither formulas nor values."
         )

@@ -150,5 +150,5 @@ def finite(value: float | None) -> float | None:
 
 
 def _stride(count: int) -> int:
-    steps = (k * 10**power for power in range(12) for k in (1, 2, 5))
+    steps = (k * int(10**power) for power in range(12) for k in (1, 2, 5))
     return next(step for step in steps if (count - 1) / step <= _SHOWN_ROWS)

@@ -158,6 +158,17 @@ def test_a_name_is_explained_again_when_its_meaning_changes():
     assert len(roots) == sum(point.kind == "endemic" for point in analysis.equilibria) == 2
 
 
+def test_a_large_state_is_given_as_totals():
+    model = quiet("""
+    axis age = 1..25
+    compartments { S[age] = 7, I[age] = 1 }
+    parameters { b = 0.01, g = 1 }
+    flows { S -> I at b*sum(I); I -> S at g }
+    """)
+    shown = re.sub(r"<[^>]*>", "", model.compile()._repr_html_())
+    assert "added up over its strata" in shown and "S0=200" in shown
+
+
 def test_what_pdflatex_cannot_set_is_reported(tmp_path):
     report = quiet('model "麻"\ncompartments { X }\nparameters { k }\nflows { X -> at k }').report()
     with pytest.warns(epic.EpicWarning, match="W046"):
