@@ -9,7 +9,6 @@ from functools import cached_property, partial
 
 import numpy as np
 
-from epic.compiler import values
 from epic.compiler.algebra.field import Field
 from epic.compiler.algebra.ratio import Ratio
 from epic.compiler.evaluation import Values, evaluate
@@ -17,7 +16,7 @@ from epic.compiler.ir import build, rewrite
 from epic.compiler.ir.model import Model, Variable
 from epic.compiler.ir.nodes import Expr
 from epic.compiler.symbolic.phrases import Finding, Phrase
-from epic.compiler.symbolic.sampling import draw
+from epic.compiler.symbolic.sampling import draw, keeps_derived_ranges
 from epic.grammar.diagnostics import EpicError
 from epic.runtime.dynamics import Dynamics, Equilibrium
 from epic.runtime.equilibria import distinct, equilibria, exact_points
@@ -28,6 +27,7 @@ _SAMPLES = 400
 # Backward bifurcations show just below 1, and oscillations often just above.
 _GOALS = (0.99, 1.08, 0.9, 1.5, 0.999, 5.0, 1.02, 30.0)
 _CLEAR = 1e-6
+_EXTREME = 1e6
 
 
 def settings(model: Model, numbers: Mapping[str, float]) -> tuple[Expr, ...]:
@@ -113,11 +113,6 @@ class Counterexamples:
             if regimes and regimes.levers
             else []
         )
-        derived = [
-            d.variable
-            for d in self.model.definitions
-            if d.variable and d.variable.value and not d.variable.axes
-        ]
 
         def tied(point: dict[str, float]) -> dict[str, float]:
             return point | {name: float(evaluate(x, point)) for name, x in derivation.fixed.items()}
@@ -129,20 +124,20 @@ class Counterexamples:
             }
             point = {p.name: draw(p, rng, 1 + attempt % 3, centres[p.name]) for p in self._varied}
             with suppress(KeyError):
-                if regimes and lever and (r0 := function(tied(point))) > 0:
+                scale = 1.0
+                if regimes and lever and 1e-30 < (r0 := function(tied(point))) < 1e30:
                     scale = (_GOALS[attempt // 6 % len(_GOALS)] / r0) ** regimes.degree
                     point |= {name: float(f"{point[name] * scale:.5g}") for name in lever}
                 inputs, r0 = function.inputs(tied(point)), function(tied(point))
                 in_range = all(p.low < point[p.name] < p.high for p in self._varied)
-                if (
-                    in_range
-                    and r0 > 0
-                    and not any(
-                        values.outside_range(v, evaluate(v.value or build.ZERO, inputs))
-                        for v in derived
-                    )
-                ):
+                # Where rates differ by very many powers of ten, rounding would do the refuting.
+                is_moderate = 1 / _EXTREME < min(scale, r0) and max(scale, r0) < _EXTREME
+                if in_range and is_moderate and keeps_derived_ranges(self.model, inputs):
                     yield point, r0, inputs
+
+
+def _grows_clearly(point: Equilibrium) -> bool:
+    return bool(point.eigenvalues[0].real > 1e-9 * np.abs(point.eigenvalues).max())
 
 
 def _with_numbers(field: Field, inputs: Values, ratio: Ratio) -> Ratio:
@@ -173,7 +168,7 @@ def _failures(
             "endemic_exists",
             refuted(Phrase("Yet the number of endemic states is {count}.", count=len(endemic))),
         )
-    unstable = [found for found in endemic if found.is_stable is False]
+    unstable = [found for found in endemic if found.is_stable is False and _grows_clearly(found)]
     if r0 > 1 + _CLEAR and unstable:
         yield (
             "endemic_local",

@@ -115,7 +115,7 @@ class Dynamics:
         tiny = _MARGINAL * np.abs(eigenvalues).max(initial=0.0)
         eigenvalues = _cleaned(eigenvalues, tiny)
         growth = eigenvalues.real.max(initial=-np.inf)
-        if kind == "disease-free" and growth == 0:
+        if kind == "disease-free" and growth == 0 and not eigenvalues[eigenvalues.real == 0].any():
             # On a continuum of disease-free states, stability means that of the infected block.
             growth = _cleaned(
                 np.linalg.eigvals(jacobian[np.ix_(infected, infected)]), tiny

@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import lru_cache
+from itertools import compress
 from time import monotonic
 from typing import Any
 
@@ -29,6 +30,7 @@ _EXACT_SECONDS = 3.0
 _SEARCH_SECONDS = 3.0
 _STARTS = 120
 _SAME = 1e-6
+_ROOT_ERROR = 1e-70
 _MOST_RELAXATIONS = 400
 
 
@@ -99,17 +101,23 @@ def exact_points(
 ) -> tuple[list[Floats], bool]:
     """The isolated real solutions, and whether no continuum of endemic ones was left out."""
     points = [
-        np.array(list(state.values()))
+        # A coordinate that is zero at a root comes out as the error of that root.
+        np.where(np.abs(x) < _ROOT_ERROR * bool(branch.chain) * np.abs(x).max(initial=0.0), 0.0, x)
         for branch in solutions.branches
         if not branch.free
         for state in steady.real_solutions(branch)
+        for x in [np.array(list(state.values()))]
     ]
-    points = [np.where(np.abs(x) < 1e-40 * np.abs(x).max(initial=0.0), 0.0, x) for x in points]
     places = np.array(steady.places, int)[infected if infected.any() else slice(None)].tolist()
     has_continuum = any(
         branch.free and any(branch.values[k] for k in places) for branch in solutions.branches
     )
-    return [x for x in points if dynamics.is_at_rest(x, inputs)], not has_continuum
+    confirmed = [dynamics.is_at_rest(x, inputs) for x in points]
+    is_doubtful = any(
+        (x >= dynamics.lows).all() and x[infected].any()
+        for x in compress(points, np.logical_not(confirmed))
+    )
+    return list(compress(points, confirmed)), not (has_continuum or is_doubtful)
 
 
 def distinct(points: list[Floats], known: list[Floats]) -> list[Floats]:

@@ -6,7 +6,7 @@ import itertools
 import math
 from collections.abc import Iterator
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property, lru_cache
 
 import numpy as np
@@ -30,6 +30,7 @@ from epic.runtime.resting import Rest, Resting
 _ALGEBRA_SECONDS = 5.0
 _AGREEMENT = 1e-7
 _SAMPLES_TRIED = 8
+_MOST_ENDS_TRIED = 8
 
 
 @dataclass(frozen=True)
@@ -42,6 +43,8 @@ class Numbers:
     rest: Rest
     radius: Radius
     usual: float | None
+    fixed: dict[str, Expr] = field(default_factory=dict)
+    """The parameters that had to be replaced for the model to have a disease-free state."""
 
     @property
     def at_rest(self) -> dict[str, Floats]:
@@ -120,10 +123,22 @@ def _needed(model: Model) -> list[Variable]:
 def numbers_of(model: Model) -> Numbers:
     """Raises `NoThreshold` where the method does not apply."""
     try:
-        infection = find_infection(model)
+        return _numbers(find_infection(model))
     except NoThreshold:
-        infection = find_infection(model, at_ends(model))
-    return _numbers(infection)
+        # With imports or a leak at zero, only that special case has a disease-free state.
+        fixed = at_ends(model)
+        if not fixed or _has_structure(model, {}):
+            raise
+    for name in list(fixed) if len(fixed) <= _MOST_ENDS_TRIED else ():
+        fewer = {other: end for other, end in fixed.items() if other != name}
+        fixed = fewer if fewer and _has_structure(model, fewer) else fixed
+    return replace(_numbers(find_infection(model, fixed)), fixed=fixed)
+
+
+def _has_structure(model: Model, fixed: dict[str, Expr]) -> bool:
+    with suppress(NoThreshold):
+        return bool(find_infection(model, fixed))
+    return False
 
 
 def _numbers(infection: Infection) -> Numbers:
@@ -237,7 +252,7 @@ def _derive(model: Model, numbers: Numbers) -> Derivation | None:
     if numbers.infection.model.axes:
         return None
     budget, best = Budget(_ALGEBRA_SECONDS), None
-    cases = list(_special_cases(model, numbers.infection))
+    cases = [numbers.fixed | case for case in _special_cases(model, numbers.infection)]
     for fixed in cases:
         # One case must not use up the time of the others, which are simpler.
         seconds = _ALGEBRA_SECONDS / min(len(cases), 3)
@@ -329,10 +344,8 @@ def _warnings(
             None,
             hint,
         )
-    if derivation and derivation.fixed:
-        case = listed(
-            f"{name} = {printing.text(value)}" for name, value in derivation.fixed.items()
-        )
+    if fixed := derivation.fixed if derivation else {}:
+        case = listed(f"{name} = {printing.text(value)}" for name, value in fixed.items())
         yield Diagnostic(
             "W024",
             f"the formulas are for the case {case} only",

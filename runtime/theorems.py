@@ -16,7 +16,7 @@ from epic.compiler.symbolic.bounds import Bounds
 from epic.compiler.symbolic.freezing import frozen
 from epic.compiler.symbolic.inference import working_model
 from epic.compiler.symbolic.phrases import Finding, Phrase
-from epic.compiler.symbolic.sampling import draw
+from epic.compiler.symbolic.sampling import draw, keeps_derived_ranges
 from epic.compiler.symbolic.structure import Structure
 from epic.compiler.symbolic.workspace import Workspace
 from epic.runtime.counterexamples import Counterexamples, settings
@@ -118,14 +118,12 @@ class Theorems:
             return None
         for state in model.states:
             rate = rewrite.emptier([state.name])(self._bounds.rates[state.name])
-            compute, used = (
-                evaluator([rate]),
-                [model.variables[name] for name in rewrite.names(rate)],
-            )
-            for _ in range(_STATES_TRIED if state.low == 0 else 0):
-                point = {variable.name: draw(variable, rng) for variable in used}
-                if (value := float(compute(point)[0])) < -1e-9:
-                    where = settings(model, {state.name: 0.0} | point)
+            compute, used = evaluator([rate]), rewrite.names(rate)
+            for _ in range(_STATES_TRIED if state.low == 0 and not model.axes else 0):
+                point = {name: draw(variable, rng) for name, variable in model.variables.items()}
+                value = float(compute(point)[0])
+                if value < -1e-9 and keeps_derived_ranges(self.model, point):
+                    where = settings(model, {state.name: 0.0} | {n: point[n] for n in used})
                     return Finding(
                         "refuted",
                         (

@@ -72,7 +72,10 @@ class R0Function:
         formulas, roots = self._solved(name, with_formulas)
         if roots is None:
             roots = [
-                (x, None) for x in _crossings(lambda x: self(change(x)) - 1, variable, current)
+                (x, None)
+                for x in _crossings(
+                    lambda x: self(change(x)) - 1, variable, current, 400 if self._formula else 20
+                )
             ]
         inside = [(x, f) for x, f in roots if variable.low <= x <= variable.high]
         true = [(x, f) for x, f in inside if abs(self(change(x)) - 1) < _IS_ONE]
@@ -221,14 +224,18 @@ def _null_vector(matrix: Floats) -> Floats | None:
 
 
 def _crossings(
-    function: Callable[[float], float], variable: Variable, current: float
+    function: Callable[[float], float], variable: Variable, current: float, fineness: int
 ) -> list[float]:
+    """On a grid of powers of ten, and a finer one near the current value. Not certain to be all."""
     from scipy.optimize import brentq
 
     low, high = float(variable.low), float(variable.high)
     sizes = (abs(current) or 1.0) * np.logspace(-_DECADES, _DECADES, 4 * _DECADES + 1)
-    grid = np.linspace(low, high, 21) if math.isfinite(high - low) else np.array([low, high])
-    grid = np.unique(np.concatenate([grid, sizes, -sizes, low + sizes, [current]]))
+    near = (abs(current) or 1.0) * np.linspace(-1, 4, fineness + 1)
+    grid = (
+        np.linspace(low, high, fineness + 1) if math.isfinite(high - low) else np.array([low, high])
+    )
+    grid = np.unique(np.concatenate([grid, sizes, -sizes, low + sizes, near, [current]]))
     grid = grid[np.isfinite(grid) & (grid >= low) & (grid <= high) & (grid != 0)]
     gaps = np.array(list(map(function, grid)))
     roots: list[float] = grid[gaps == 0].tolist()

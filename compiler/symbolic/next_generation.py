@@ -51,7 +51,10 @@ def disease_free_candidates(
     for branch in Elimination(field, unknowns).solve([*rates.values(), *totals]):
         for solution in closed_forms(field, branch):
             yield state | {name: space.write(solution[space.place(name)]) for name in moving}
-    yield state | {name: space.write(start[name]) for name in moving}
+    # On a continuum that is not linear, or by the spec's choice, the start itself is the state.
+    unmoved = {space.place(name): start[name] for name in moving}
+    if infection.chosen or not any(space.simultaneously(rate, unmoved) for rate in rates.values()):
+        yield state | {name: space.write(start[name]) for name in moving}
 
 
 class NextGeneration:

@@ -4,12 +4,15 @@ from __future__ import annotations
 
 import math
 import random
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterator, Mapping
 from dataclasses import replace
+from typing import Any
 
 from epic.compiler import values
+from epic.compiler.evaluation import evaluate
 from epic.compiler.ir import build, rewrite
-from epic.compiler.ir.model import Model, Variable
+from epic.compiler.ir.expand import scalariser
+from epic.compiler.ir.model import Model, Variable, elements
 
 _TRIES = 24
 
@@ -26,6 +29,18 @@ def draw(variable: Variable, rng: random.Random, spread: float = 1.0, centre: fl
         value = size * rng.choice((-1, 1))
     short = float(f"{value:.3g}")
     return short if low < short < high else value
+
+
+def keeps_derived_ranges(model: Model, numbers: Mapping[str, Any]) -> bool:
+    """Whether each derived parameter stays in its range. `numbers` is by element."""
+    derived = (d.variable for d in model.definitions if d.variable and d.variable.value)
+    for variable in derived:
+        for at in elements(variable.ref.indices):
+            value = scalariser()(rewrite.reindex(variable.value or build.ZERO, at))
+            is_known = numbers.keys() >= set(rewrite.names(value))
+            if is_known and values.outside_range(variable, evaluate(value, numbers)):
+                return False
+    return True
 
 
 def completions(model: Model, names: Collection[str]) -> Iterator[Model]:

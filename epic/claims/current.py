@@ -5,6 +5,8 @@ from __future__ import annotations
 from contextlib import suppress
 from dataclasses import dataclass
 
+import numpy as np
+
 from epic.claims.formulas import Formulas
 from epic.claims.numbers import SIMULATED, Quantities
 from epic.compiler.algebra.budget import within
@@ -83,16 +85,22 @@ def _compared(quantities: Quantities, claim: Apply) -> Outcome:
 def _doubt(quantities: Quantities, *sides: Expr) -> float:
     """How far rounding and the solver may have moved the difference of two sides."""
     inner = [n for n in rewrite.walk(*sides) if isinstance(n, Quantity)]
-    if any(node.name == "charpoly" for node in inner):
-        return _ALGEBRA_ERROR * max(
-            _polynomial_size(quantities, node) for node in inner if node.name == "charpoly"
-        )
-    size = sum(
-        abs(quantities.value(term)) for side in sides for term in build.terms(build.unnamed(side))
-    )
-    return size * (
-        _SIMULATION_ERROR if any(node.name in SIMULATED for node in inner) else _ALGEBRA_ERROR
-    )
+    terms = (term for side in sides for term in build.terms(build.unnamed(side)))
+    size = sum(abs(quantities.value(term)) for term in terms)
+    # Some quantities are differences of much larger terms, and their error is that of those.
+    size += sum(_hidden_size(quantities, node) for node in inner)
+    is_simulated = any(node.name in SIMULATED for node in inner)
+    return size * (_SIMULATION_ERROR if is_simulated else _ALGEBRA_ERROR)
+
+
+def _hidden_size(quantities: Quantities, node: Quantity) -> float:
+    if node.name == "hurwitz":
+        order = quantities.value(node.args[0])
+        fastest = np.abs(quantities.equilibrium(node.at).eigenvalues).max(initial=0.0)
+        return float(1e-2 * (2 * fastest) ** (order * (order + 1) / 2))
+    if node.name == "charpoly":
+        return _polynomial_size(quantities, node)
+    return 1e-2 * (node.name == "elasticity")
 
 
 def _polynomial_size(quantities: Quantities, node: Quantity) -> float:

@@ -24,6 +24,11 @@ class NoFormula(TooHard):
     """A quantity has no closed form that is known here."""
 
 
+def rests_on_r0(expr: Expr) -> bool:
+    """Whether the formula of an expression needs the disease-free state to be derived."""
+    return any(isinstance(n, Quantity) and n.name != "jacobian" for n in rewrite.walk(expr))
+
+
 class Formulas:
     """`endemic` is one of the solutions that stand for it, if there are several."""
 
@@ -38,7 +43,7 @@ class Formulas:
         return derivation.study
 
     def space_for(self, *exprs: Expr) -> Workspace:
-        if any(isinstance(n, Quantity) and n.name != "jacobian" for n in rewrite.walk(*exprs)):
+        if any(map(rests_on_r0, exprs)):
             return self.study.space
         if self.model.size > _MOST_WRITTEN_OUT:
             raise NoFormula

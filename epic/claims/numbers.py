@@ -146,7 +146,7 @@ class Quantities:
                 f"R0 = 1 at several values of `{name}`: "
                 f"{listed(f'{x:.7g}' for x, _ in found.found)}"
             )
-        raise undefined(f"no value of `{name}` in its range gives R0 = 1")
+        raise undefined(f"no value of `{name}` was found in its range that gives R0 = 1")
 
     def tracked(self, node: Quantity) -> tuple[Model, Expr, float]:
         """A model, a curve and a time at which that curve gives a simulated quantity."""

@@ -13,6 +13,7 @@ import numpy as np
 from epic.claims.current import at_current_values
 from epic.claims.numbers import SIMULATED, Quantities
 from epic.compiler import values
+from epic.compiler.evaluation import evaluate
 from epic.compiler.ir import build, rewrite
 from epic.compiler.ir.expand import expand, scalariser
 from epic.compiler.ir.model import Assignment, Model, Variable, elements
@@ -22,6 +23,8 @@ from epic.compiler.symbolic.precise import precise_value
 from epic.compiler.symbolic.sampling import draw
 from epic.grammar.diagnostics import EpicError
 from epic.runtime.inputs import inputs_of
+from epic.runtime.reproduction import reproduction
+from epic.runtime.thresholds import R0Function
 
 _EXACT_POINTS = 300
 _NUMERIC_POINTS = 24
@@ -51,14 +54,32 @@ class Refuter:
                 for ref, v in variables.items()
             }
 
-    def of_formula(self, claim: Expr) -> Phrase | None:
+    def of_formula(self, claim: Expr, is_derived: bool) -> Phrase | None:
+        """`is_derived` if the formula rests on the disease-free state that was derived."""
         claim = build.apply("or", claim, *self._outside_derived_ranges())
         refs = [*rewrite.refs(claim), *[build.symbol("t")] * ("time" in claim.uses)]
         claim = rewrite.at_time(claim, build.symbol("t"))
         for point in self._points(refs, _EXACT_POINTS if refs else 1):
-            if precise_value(claim, point) is False:
+            if precise_value(claim, point) is False and (not is_derived or self._applies(point)):
                 return _where(point)
         return None
+
+    def _applies(self, point: Mapping[Ref, float]) -> bool:
+        """Whether the model has an R0 at a point, and the disease-free state of the formulas."""
+        found = reproduction(self.model)
+        assert found.numbers is not None and found.derivation is not None
+        numbers = dict(found.numbers.inputs) | {
+            r.name: x for r, x in point.items() if r.kind == "parameter"
+        }
+        numbers |= {ref.name: evaluate(x, numbers) for ref, x in self.fixed.items()}
+        function = R0Function(found.numbers, None)
+        if math.isnan(function(numbers)):
+            return False
+        state = found.numbers.resting.find(function.inputs(numbers)).state
+        pairs = np.array(
+            [(evaluate(x, numbers), state[name]) for name, x in found.derivation.state.items()]
+        )
+        return bool(np.allclose(*pairs.T, rtol=1e-6, atol=1e-9 * np.abs(pairs).max()))
 
     def _outside_derived_ranges(self) -> Iterator[Expr]:
         """A point at which a derived parameter or an initial value leaves its range is no model."""

@@ -7,7 +7,7 @@ from contextlib import suppress
 from functools import cached_property
 
 from epic.claims.current import Outcome
-from epic.claims.formulas import Formulas, NoFormula
+from epic.claims.formulas import Formulas, NoFormula, rests_on_r0
 from epic.claims.refuting import Refuter
 from epic.compiler.algebra.budget import Budget
 from epic.compiler.algebra.formulas import length
@@ -81,7 +81,7 @@ class Universal:
             ref: scalar[ref.name].value or x if ref in rewrite.refs(x) else x
             for ref, x in own.items()
         }
-        derivation = reproduction(self.model).derivation if "quantity" in claim.uses else None
+        derivation = reproduction(self.model).derivation if rests_on_r0(claim) else None
         fixed = {scalar[name].ref: x for name, x in derivation.fixed.items()} if derivation else {}
         fixed |= own
         for _ in range(len(fixed)):
@@ -111,7 +111,9 @@ class Universal:
             return all(self._is_proved(part, side) for part in parts)
         if build.is_op(claim, "or"):
             return any(self._try(part, side) for part in parts) or (
-                side is None and all(self._try(claim, s) for s in ("above", "at", "below"))
+                side is None
+                and self._is_interior(claim)
+                and all(self._try(claim, s) for s in ("above", "at", "below"))
             )
         if build.is_op(claim, *build.COMPARISONS):
             return all(self._compares(formulas, claim, side) for formulas in self._variants(claim))
@@ -123,6 +125,19 @@ class Universal:
         ):
             return all(self._theorems[name].status == "proved" for name in needed)
         return claim is build.TRUE
+
+    def _is_interior(self, claim: Expr) -> bool:
+        """Whether what is proved for the open ranges covers the scenario's values too."""
+        derivation = reproduction(self.model).derivation
+        special = derivation.fixed if derivation else {}
+        for ref, setting in self._fixed(claim).items():
+            variable, value = expand(self.model).variables[ref.name], build.value_of(setting)
+            is_inside = value is not None and variable.low < value < variable.high
+            if not is_inside and (
+                ref.name not in special or ref in rewrite.refs(scalariser()(claim))
+            ):
+                return False
+        return True
 
     def _try(self, claim: Expr, side: Side | None) -> bool:
         return bool(
@@ -164,7 +179,7 @@ class Universal:
                 lambda: [self._written(f, claim, claim) for f in self._variants(claim)],
             )
             if variants and len(variants) == 1:
-                return refuter.of_formula(variants[0])
+                return refuter.of_formula(variants[0], rests_on_r0(claim))
         return refuter.in_numbers(claim)
 
     def _right_formulas(self, claim: Expr) -> Iterator[Phrase]:

@@ -176,7 +176,7 @@ class Analysis(Result):
         rows = [(name, *x._sides(10)) for name, found in self.thresholds.items() for x in found]
         lines = text.equations(rows)
         if none := [name for name, found in self.thresholds.items() if not found]:
-            lines.append(text.paragraph(f"None in range for {listed(none, 24)}.", hang=2))
+            lines.append(text.paragraph(f"None was found in range for {listed(none, 24)}.", hang=2))
         return lines
 
     def _bifurcation_phrases(self) -> Iterator[Phrase]:

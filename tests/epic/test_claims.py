@@ -1,5 +1,6 @@
 """The claims language."""
 
+import math
 import re
 
 import pytest
@@ -130,3 +131,64 @@ def test_exit_status_and_the_right_value(tmp_path, claim, status, words):
     outcome = run("check", tmp_path / "m.epi")
     assert outcome.status == status and words in outcome.out
     assert run("check", tmp_path / "m.epi", "--json").json["claims"][0]["line"] == 5
+
+
+def sir(parameters, flows="", birth="B", incidence="b*S*I"):
+    return f"""compartments {{ S = 990, I = 10, R }}; parameters {{ g = 0.1, {parameters} }}
+    flows {{ -> S = {birth}; S -> I = {incidence}; I -> R at g; all -> at m; {flows} }}\n"""
+
+
+OPEN = "b = 3e-4, B = 10, m = 0.01"
+LOGISTIC = sir("b = 3e-4, m = 0.01, r = 0.1, K = 1000", birth="r*S*(1 - S/K)")
+
+
+@pytest.mark.parametrize(
+    ("text", "wrong"),
+    [
+        (sir("b = 3e-4, B = 0, m = 0") + "claims { threshold(m) ~= 0.2 }", "holds"),
+        (
+            sir(OPEN + ", v = 0.1", "S -> V at v") + "compartments { V }; scenario none { v = 0 }\n"
+            "claims under none { always R0 <= 1 or endemic.V > 0 }",
+            "holds",
+        ),
+        (LOGISTIC + "claims { always dfe.S >= 0 }", "fails"),
+        (
+            sir(OPEN + ", c = 0.001", "-> I = c*I; I -> at c/2") + "claims { always R0 > 0 }",
+            "fails",
+        ),
+        (sir(OPEN, incidence="b*S*I/(S + I + R)") + "claims { elasticity(B) >= 0 }", "fails"),
+        (sir(OPEN, incidence="b*S*I/(S + I + R)") + "claims { elasticity(B) <= 0 }", "fails"),
+        (SIR + "flows { R -> S at 0.05 }; claims { hurwitz(endemic, 3) < 0 }", "holds"),
+        (SIR + "flows { R -> S at 0.05 }; claims { hurwitz(endemic, 3) > 0 }", "holds"),
+        (
+            sir(OPEN + ", p = 0.2, q = 1 - p in 0..1", birth="q*B") + "claims { always q > 0 }",
+            "fails",
+        ),
+    ],
+)
+def test_verdicts_that_would_be_wrong(text, wrong):
+    assert quiet(text).check().claims[0].verdict != wrong
+
+
+@pytest.mark.parametrize(
+    ("text", "case"),
+    [
+        (sir("b = 3e-4, B = 0, m = 0"), "B = 0 and m = 0"),
+        (sir("b = 3e-4, n = 0.02, m = 0.02", birth="n*(S + I + R)"), "m = n"),
+        (sir(OPEN + ", e = 0, spare = 0", "-> I = e; R -> S at spare"), "case e = 0 only"),
+    ],
+)
+def test_a_special_case_is_always_named(text, case):
+    assert any(case in warning for warning in quiet(text).compile().warnings)
+
+
+def test_rounding_at_extreme_values_refutes_nothing():
+    analysis = quiet(sir(OPEN + ", d = 2", incidence="b*exp(-m*d)*S*I")).analyze()
+    assert "refuted" not in [theorem.status for theorem in analysis.theorems.values()]
+
+
+def test_thresholds_of_a_narrow_optimum():
+    model = quiet(sir(OPEN + ", T = 18", incidence="b*exp(-((T - 25)/3)^2)*S*I"))
+    offset = 3 * math.sqrt(math.log(0.3 / 0.11))
+    found = [threshold.value for threshold in model.analyze().thresholds["T"]]
+    assert found == pytest.approx([25 - offset, 25 + offset])
