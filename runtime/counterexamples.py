@@ -54,7 +54,7 @@ class Counterexamples:
             np.isin(self.numbers.inputs[p.name], [float(p.low), float(p.high)]).any()
             for p in self._varied
         )
-        if self.reproduction.is_made_up or on_an_end:
+        if self.reproduction.is_made_up or on_an_end or not self.numbers.rest.is_equilibrium:
             return {}
         with suppress(EpicError):
             here = equilibria(self.model)
@@ -72,7 +72,8 @@ class Counterexamples:
 
     def search(self) -> None:
         derivation = self.reproduction.derivation
-        if self._has_searched or derivation is None:
+        # A state that the spec chose need not be an equilibrium at other values.
+        if self._has_searched or derivation is None or self.numbers.infection.chosen:
             return
         self._has_searched = True
         steady, field = derivation.study.steady, derivation.space.field

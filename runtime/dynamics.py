@@ -105,9 +105,9 @@ class Dynamics:
         jacobian = self.jacobian(x, inputs)
         state = {s.name: np.full(s.shape, np.nan) for s in self.model.states} | self.layout.split(x)
         is_feasible = not any(values.outside_range(s, state[s.name]).any() for s in self.states)
-        kind: Literal["disease-free", "endemic"] = (
-            "endemic" if x[infected].any() or not infected.any() else "disease-free"
-        )
+        # Where it is not known what is infected, only a state with no empty compartment counts.
+        is_endemic = x[infected].any() if infected.any() else x.all()
+        kind: Literal["disease-free", "endemic"] = "endemic" if is_endemic else "disease-free"
         if not np.isfinite(jacobian).all():
             return Equilibrium(kind, state, is_feasible, np.zeros(0), None)
         basis = np.linalg.svd(laws)[2][len(laws) :] if len(laws) else None
@@ -115,7 +115,8 @@ class Dynamics:
         tiny = _MARGINAL * np.abs(eigenvalues).max(initial=0.0)
         eigenvalues = _cleaned(eigenvalues, tiny)
         growth = eigenvalues.real.max(initial=-np.inf)
-        if kind == "disease-free" and growth == 0 and not eigenvalues[eigenvalues.real == 0].any():
+        is_continuum = growth == 0 and not eigenvalues[eigenvalues.real == 0].any()
+        if is_continuum and infected.any() and not is_endemic:
             # On a continuum of disease-free states, stability means that of the infected block.
             growth = _cleaned(
                 np.linalg.eigvals(jacobian[np.ix_(infected, infected)]), tiny

@@ -13,11 +13,11 @@ from typing import Any
 import numpy as np
 
 from epic.compiler import values
-from epic.compiler.algebra.budget import within
+from epic.compiler.algebra.budget import TooHard, within
 from epic.compiler.evaluation import Values, exact_value
 from epic.compiler.ir import build, rewrite
 from epic.compiler.ir.model import Model
-from epic.compiler.ir.nodes import Expr, Floats
+from epic.compiler.ir.nodes import Apply, Expr, Floats
 from epic.compiler.symbolic.freezing import frozen
 from epic.compiler.symbolic.inference import working_model
 from epic.compiler.symbolic.steady import Solutions, Steady
@@ -134,21 +134,36 @@ def _exact(dynamics: Dynamics, infected: Any) -> tuple[list[Floats], bool]:
     numeric = frozen(model, fixed)
 
     def constant(node: Expr) -> Expr | None:
+        # Only what is irrational is rounded, so that x and 1 - x still add up to 1.
+        is_rational = not isinstance(node, Apply) or node.op in (
+            "add",
+            "mul",
+            "if",
+            *build.DIVISIONS,
+            *build.CONDITIONS,
+        )
+        is_whole_power = (
+            build.is_op(node, "pow") and (build.value_of(node.children[1]) or 0.5) % 1 == 0
+        )
         return (
-            None
-            if node.uses or build.is_op(build.unnamed(node), *build.CONDITIONS)
-            else build.number(exact_value(node))
+            None if node.uses or is_rational or is_whole_power else build.number(exact_value(node))
         )
 
     rational = rewrite.rewriter(constant)
-    flows = tuple(replace(flow, flux=rational(flow.flux)) for flow in numeric.flows)
+    flows = tuple(
+        replace(flow, flux=rational(rewrite.without_names(flow.flux))) for flow in numeric.flows
+    )
     states = tuple(
-        replace(state, value=state.value and rational(state.value)) for state in numeric.states
+        replace(state, value=state.value and rational(rewrite.without_names(state.value)))
+        for state in numeric.states
     )
     steady = Steady(
         Workspace(replace(numeric, parameters=(), definitions=(), flows=flows, states=states)),
         [s.name for s in dynamics.states],
     )
+
+    if len(steady.laws) != len(dynamics.laws(dynamics.inputs)):
+        raise TooHard
 
     def points(keep_negative: bool) -> tuple[list[Floats], bool]:
         solutions = steady.solve(keep_negative=keep_negative)

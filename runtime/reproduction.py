@@ -29,7 +29,7 @@ from epic.runtime.resting import Rest, Resting
 
 _ALGEBRA_SECONDS = 5.0
 _AGREEMENT = 1e-7
-_SAMPLES_TRIED = 8
+_SAMPLES_TRIED = 16
 _MOST_ENDS_TRIED = 8
 
 
@@ -45,6 +45,11 @@ class Numbers:
     usual: float | None
     fixed: dict[str, Expr] = field(default_factory=dict)
     """The parameters that had to be replaced for the model to have a disease-free state."""
+
+    @property
+    def extinct(self) -> list[str]:
+        """Compartments that could sustain themselves, as a logistic one can, but die out here."""
+        return [n for n in self.infection.self_sustaining if not self.rest.state[n].any()]
 
     @property
     def at_rest(self) -> dict[str, Floats]:
@@ -179,18 +184,23 @@ class _Empty(NoThreshold):
 def _reference(model: Model, lacking: list[str]) -> tuple[Model, Numbers, list[Diagnostic]]:
     """The numbers that formulas must match, with made-up values for any that are lacking."""
     fault = NoThreshold("no parameter values were found that keep every value in its range")
-    for filled in (
-        itertools.islice(completions(model, lacking), _SAMPLES_TRIED) if lacking else [model]
-    ):
+    tried = itertools.islice(completions(model, lacking), _SAMPLES_TRIED) if lacking else [model]
+    found: list[tuple[Model, Numbers, list[Diagnostic]]] = []
+    for filled in tried:
         try:
-            return filled, numbers_of(filled), []
+            found.append((filled, numbers_of(filled), []))
         except _Empty as empty:
             fault = empty
             with suppress(NoThreshold):
-                return _with_unit_population(filled)
+                found.append(_with_unit_population(filled))
         except NoThreshold as other:
             fault = other
-    raise fault
+        # Made-up values at which a population dies out would give the formulas of that case.
+        if found and not found[-1][1].extinct:
+            break
+    if not found:
+        raise fault
+    return min(found, key=lambda reference: len(reference[1].extinct))
 
 
 def _with_unit_population(model: Model) -> tuple[Model, Numbers, list[Diagnostic]]:
@@ -248,11 +258,23 @@ def _special_cases(model: Model, infection: Infection) -> Iterator[dict[str, Exp
         yield ends | equal
 
 
+def _exponents(infection: Infection) -> dict[str, Expr]:
+    """The slope of `I^p` at zero is 0, 1 or infinite, and no formula in `p` says which."""
+    empty = rewrite.emptier(infection.infected)
+    nodes = rewrite.walk(*(flow.flux for flow in infection.model.flows))
+    powers = [
+        n.children[1] for n in nodes if build.is_op(n, "pow") and empty(n.children[0]) is build.ZERO
+    ]
+    named = (infection.model.variables[name] for name in rewrite.names(*powers, kind="parameter"))
+    return {parameter.name: parameter.value for parameter in named if parameter.value}
+
+
 def _derive(model: Model, numbers: Numbers) -> Derivation | None:
     if numbers.infection.model.axes:
         return None
     budget, best = Budget(_ALGEBRA_SECONDS), None
-    cases = [numbers.fixed | case for case in _special_cases(model, numbers.infection)]
+    known = numbers.fixed | _exponents(numbers.infection)
+    cases = [known | case for case in _special_cases(model, numbers.infection)]
     for fixed in cases:
         # One case must not use up the time of the others, which are simpler.
         seconds = _ALGEBRA_SECONDS / min(len(cases), 3)
@@ -313,6 +335,9 @@ def _warnings(
             None,
             hint,
         )
+    elif numbers.extinct:
+        message = f"at these values the disease-free state has no {listed(numbers.extinct)}, and the formulas are for that case"
+        yield Diagnostic("W021", message)
     elif kept := _immune_kept(numbers):
         hint = (
             "R0 is then an effective reproduction number; `disease_free { S = … }` chooses "

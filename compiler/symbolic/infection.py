@@ -6,12 +6,14 @@ from collections.abc import Collection, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 
-from epic.compiler.ir import build, calculus, equations, rewrite
+from epic.compiler.ir import build, calculus, equations, printing, rewrite
 from epic.compiler.ir.build import ZERO, add, inv, mul
 from epic.compiler.ir.model import Flow, Model, Variable
 from epic.compiler.ir.nodes import Expr, Named, Ref, Sum
 from epic.compiler.ir.ranges import Ranges
 from epic.compiler.ir.vanishing import emptying
+
+_FEW = build.number(1e-100)
 
 
 class NoThreshold(Exception):
@@ -60,6 +62,16 @@ class Infection:
         return equations.derivatives(self.healthy, flows)
 
     @cached_property
+    def self_sustaining(self) -> list[str]:
+        """Uninfected compartments whose births are a flux that stops when the model is empty."""
+        ranges = Ranges(self.model.variables)
+        nobody = emptying(lambda _: True, ranges)
+        only_healthy = emptying(lambda ref: ref.name in self.infected, ranges)
+        births = [f for f in self.model.flows if not f.drained and only_healthy(f.flux) is not ZERO]
+        born = {ref.name for flow in births if nobody(flow.flux) is ZERO for ref in flow.filled}
+        return [state.name for state in self.healthy if state.name in born]
+
+    @cached_property
     def sinks(self) -> list[str]:
         """Compartments that nothing leaves or depends on, such as a count of deaths."""
         read = set(rewrite.names(*(flow.flux for flow in self.model.flows), kind="state"))
@@ -105,7 +117,16 @@ class Infection:
     def forms(self, new_flows: Collection[int] | None = None) -> Forms:
         """Linearised where the infected compartments are empty."""
         empty = rewrite.emptier(self.infected)
-        fluxes = [empty(calculus.directional(flow.flux, self._marker)) for flow in self.model.flows]
+        fluxes = []
+        for flow in self.model.flows:
+            flux = self._just_above_zero(flow.flux)
+            if empty(flux) is not empty(flow.flux) and any(
+                r.name in self.infected for r in flow.changes
+            ):
+                raise NoThreshold(
+                    f"the flow {printing.flow_label(flow)} jumps as soon as anyone is infected, so it cannot be linearised"
+                )
+            fluxes.append(empty(self._just_above_zero(calculus.directional(flux, self._marker))))
         return self._split(fluxes, self.new_flows if new_flows is None else new_flows)
 
     def per_case_forms(self) -> Forms:
@@ -113,6 +134,25 @@ class Infection:
         return self._split(
             [self._per_case(f.flux, f.drained) for f in self.model.flows], self.new_flows
         )
+
+    def _just_above_zero(self, expr: Expr) -> Expr:
+        """Decides conditions such as `I > 0` for a very few infected, rather than for none."""
+        empty = rewrite.emptier(self.infected)
+        few = rewrite.rewriter(
+            lambda n: (
+                _FEW
+                if isinstance(n, Ref) and n.kind == "state" and n.name in self.infected
+                else None
+            )
+        )
+
+        def rule(node: Expr) -> Expr | None:
+            is_tie = (
+                build.is_op(node, *build.COMPARISONS) and empty(build.sub(*node.children)) is ZERO
+            )
+            return few(node) if is_tie else None if "state" in node.uses else node
+
+        return rewrite.rewriter(rule)(expr)
 
     def _marker(self, ref: Expr) -> Expr | None:
         assert isinstance(ref, Ref)

@@ -52,7 +52,9 @@ class Universal:
         claim = _plain(claim)
         budget = Budget(_PROOF_SECONDS + _SEARCH_SECONDS)
         with suppress(ZeroDivisionError):
-            if budget.run(_PROOF_SECONDS, lambda: self._is_proved(claim, None)):
+            if self._is_general(claim) and budget.run(
+                _PROOF_SECONDS, lambda: self._is_proved(claim, None)
+            ):
                 return Outcome(True, self._case(claim))
         where = budget.run(_SEARCH_SECONDS, lambda: self._counterexample(claim))
         right = (
@@ -87,6 +89,11 @@ class Universal:
         for _ in range(len(fixed)):
             fixed = {ref: rewrite.substitute(x, fixed) for ref, x in fixed.items()}
         return fixed
+
+    def _is_general(self, claim: Expr) -> bool:
+        """Formulas for values at which a population dies out say nothing of other values."""
+        numbers = reproduction(self.model).numbers if rests_on_r0(claim) else None
+        return not (numbers and numbers.extinct)
 
     def _case(self, claim: Expr) -> tuple[Phrase, ...]:
         chosen = {a.target for a in scalar_assignments(self.settings)}

@@ -118,9 +118,10 @@ class Analysis(Result):
     def _bifurcation(self) -> str | None:
         if self._found.numbers is None or not self._spec.ir.is_autonomous:
             return None
+        proved = self._direction.always if self._direction else None
         if self._found.is_made_up or self._survey.is_too_large:
-            return self._direction.always if self._direction else None
-        return direction_by_scaling(self._found.numbers)
+            return proved
+        return direction_by_scaling(self._found.numbers) or proved
 
     def to_dict(self) -> dict[str, Any]:
         condition = self._direction and self._direction.backward_if

@@ -192,3 +192,41 @@ def test_thresholds_of_a_narrow_optimum():
     offset = 3 * math.sqrt(math.log(0.3 / 0.11))
     found = [threshold.value for threshold in model.analyze().thresholds["T"]]
     assert found == pytest.approx([25 - offset, 25 + offset])
+
+
+VECTORS = """compartments { S = 9, I = 1, U = 5, W }
+flows { -> S = B; S -> I = a*S*W; I -> at g; S, I -> at m
+        -> U = r*U*(1 - U/K); U -> W = b*U*I; U, W -> at d }\n"""
+
+
+@pytest.mark.parametrize("names", ["d, r, K, B, m, a, b, g", "B, m, a, b, g, r, K, d"])
+def test_made_up_values_do_not_pick_the_extinct_case(names):
+    claim = "claims { R0 == sqrt(B*a*b*K*(r - d)/(m*r*d*(m + g))) }"
+    assert quiet(f"{VECTORS}parameters {{ {names} }}; {claim}").check().passed
+
+
+def test_the_extinct_case_proves_nothing_general():
+    values = "parameters { d = 2, r = 1, K = 9, B = 1, m = 1, a = 1, b = 1, g = 1 }"
+    model = quiet(VECTORS + values + "; claims { always R0 < 1 }")
+    assert model.check().claims[0].verdict != "holds"
+    assert any("has no U" in warning for warning in model.compile().warnings)
+
+
+def test_irrational_shares_keep_a_total_conserved():
+    births = "-> R = m*(1 - exp(-a))*N"
+    text = sir("b = 1e-3, m = 0.02, a = 0.1", births, "m*exp(-a)*N") + "let N = S + I + R\n"
+    assert (
+        quiet(text + "claims { endemic.I ~= 1000*m*(R0 - 1) /(1000*b) within 1e-7 }").check().passed
+    )
+
+
+def test_a_condition_at_zero_is_taken_just_above_it():
+    guarded = quiet(sir(OPEN, incidence="if(I > 0, b*S*max(0, I), 0)"))
+    assert guarded.compile().r0.value == pytest.approx(0.3 / 0.11)
+    jumping = quiet(sir(OPEN, "I -> R = if(I > 0, 2, 0)"))
+    assert "jumps as soon as" in jumping.compile().warnings[-1]
+
+
+def test_an_exponent_of_the_infected_is_put_in():
+    result = quiet(sir(OPEN + ", p = 1", incidence="b*S*I^p")).compile()
+    assert result.r0.formula == "b*B/(m*(g + m))" and "p = 1" in result.warnings[-1]
