@@ -28,7 +28,7 @@ from epic.runtime.solving import Plan, run_plan, solve
 _OPTIONS = Options(tolerance=1e-9)
 _ROUGH_TOLERANCE = 1e-5
 # A search visits absurd values. A run is given up after this many times the best fit's steps.
-_PATIENCE, _LEAST_STEPS = 20, 3000
+_PATIENCE, _LEAST_STEPS = 10, 3000
 
 
 @dataclass(frozen=True)
@@ -58,7 +58,7 @@ class Likelihood:
     def __call__(self, z: Floats, is_rough: bool = False) -> Point:
         """A rough value is quicker, and good enough to rank starting points."""
         size, slopes = len(z), self.unknowns.slopes(z)
-        plan = _with(self.plan, tolerance=_ROUGH_TOLERANCE) if is_rough else self.plan
+        plan = _rough(self.plan) if is_rough else self.plan
         packed = np.asarray(self._scored(self.inputs(self.unknowns.values(z)), plan)[0])
         (failed, steps, total), gradient, information = np.split(packed, [3, 3 + size])
         with np.errstate(all="ignore"):
@@ -67,7 +67,9 @@ class Likelihood:
         if not (np.isfinite(total) and abs(gradient).max() < 1e150 and information.max() < 1e150):
             return Point(z, np.inf, np.zeros(size), np.eye(size), bool(failed))
         if total > self._highest and not is_rough:
-            self.plan, self._highest = _patient(self.plan, steps), total
+            # Patience must not grow without end as a search follows a rate towards infinity.
+            most = max(self.plan.controls.most_steps, _PATIENCE * _LEAST_STEPS)
+            self.plan, self._highest = _patient(self.plan, min(steps, most / _PATIENCE)), total
         return Point(z, -float(total), gradient, information)
 
     def inputs(self, values: Floats) -> Floats:
@@ -145,6 +147,11 @@ class Likelihood:
                 with suppress(EpicError):
                     return self.plan_for(self.unknowns.values(z))
             raise
+
+
+def _rough(plan: Plan) -> Plan:
+    most = max(plan.controls.most_steps / _PATIENCE, _LEAST_STEPS)
+    return _with(plan, tolerance=_ROUGH_TOLERANCE, most_steps=most)
 
 
 def _patient(plan: Plan, steps: float) -> Plan:

@@ -17,7 +17,7 @@ from epic.compiler.ir.nodes import Floats
 
 # A parameter is loose if it travels by the first factor, and takes along those that move by the
 # second.
-_LOOSE, _CARRIED = math.log(10), math.log(1.5)
+_LOOSE, _CARRIED = math.log(10), math.log(2)
 # A determined combination moves by less than a factor of two, and far less than each member.
 _STEADY, _CANCELLED = math.log(2), 0.25
 _MOST_MEMBERS, _MOST_SUBSETS = 4, 2000

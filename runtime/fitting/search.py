@@ -17,6 +17,9 @@ SAME = 1e-3
 """Log-likelihoods this close are equal for every purpose of inference."""
 _FEWEST_STARTS, _MOST_STARTS, _AGREEING = 8, 24, 3
 _CANDIDATES_EACH, _MOST_CANDIDATES = 48, 300
+_STRETCHES = (-6.0, -2.0, 2.0, 6.0)
+# A failed run costs the most time, and a search that keeps meeting them is going nowhere.
+_MOST_FAILURES = 6
 _LONGEST_STEP = 4.0
 # A likelihood that still rises this far from the start, in z, has no maximum.
 _RUN_OFF = 25.0
@@ -34,13 +37,20 @@ class Search:
         count = min(_CANDIDATES_EACH * len(self.unknowns), _MOST_CANDIDATES)
         candidates = self.unknowns.candidates(np.random.default_rng(seed), count)
         sampled = sorted(map(rough, candidates), key=lambda point: point.loss)
-        starts = [*sampled[:1], self.surface(self.unknowns.start()), *sampled[1:]]
+        sampled = [point for point in sampled if point.loss < np.inf]
+        leaders = self._leaders(sampled)
+        others = [point.z for k, point in enumerate(sampled) if k not in leaders]
+        starts = [sampled[k].z for k in leaders] + others
+        starts.insert(1, self.unknowns.start())
         ends: list[Point] = []
         with progress("searching", _MOST_STARTS) as advance:
-            for start in [point for point in starts if point.loss < np.inf][:_MOST_STARTS]:
-                ends = sorted([*ends, self.descend(start.z)], key=lambda point: point.loss)
+            for start in starts[:_MOST_STARTS]:
+                ends = sorted([*ends, self.descend(start, steps=60)], key=lambda point: point.loss)
                 advance(1)
-                if len(ends) >= _FEWEST_STARTS and agreeing(ends) >= _AGREEING:
+                if (
+                    len(ends) > max(_FEWEST_STARTS - 1, len(leaders))
+                    and agreeing(ends) >= _AGREEING
+                ):
                     break
         return [end for end in ends if end.loss < np.inf]
 
@@ -87,6 +97,14 @@ class Search:
         matrix: Floats = point.information + np.diag(bend + ridge)
         return matrix
 
+    def _leaders(self, ranked: list[Point]) -> list[int]:
+        """The best in each stretch of each coordinate. The best overall may share one plateau."""
+        offsets = (
+            np.reshape([p.z for p in ranked], (-1, len(self.unknowns))) - self.unknowns.start()
+        )
+        stretches = np.digitize(offsets, _STRETCHES).T
+        return sorted({int(k) for row in stretches for k in np.unique(row, return_index=True)[1]})
+
     def _scoring(self, z: Floats, free: Any, gain: float, steps: int) -> Point:
         seen: dict[bytes, Point] = {}
 
@@ -98,7 +116,8 @@ class Search:
             return seen[key]
 
         def stop_when_done(x: Floats) -> None:
-            if self._left_to_gain(at(x), free) < gain:
+            failures = sum(point.failed for point in seen.values())
+            if failures >= _MOST_FAILURES or self._left_to_gain(at(x), free) < gain:
                 raise StopIteration
 
         if not free.any() or self._left_to_gain(at(z[free]), free) < gain:

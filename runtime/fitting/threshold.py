@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from contextlib import suppress
 
 import numpy as np
 
@@ -17,6 +18,13 @@ from epic.runtime.fitting.unknowns import Unknowns
 from epic.runtime.generation import Generation
 from epic.runtime.inputs import inputs_of
 from epic.runtime.reproduction import _warnings, required_numbers
+from epic.runtime.resting import Resting
+
+
+class _Direct(Resting):
+    """Takes its implicit steps at once, without following the path first."""
+
+    is_linear = True
 
 
 class Threshold:
@@ -33,6 +41,7 @@ class Threshold:
         indices = [infection.model.variables[name].ref.indices for name in self._initial]
         self._start = evaluator(list(self._initial.values()), indices)
         self._quiet = rewrite.names(*infection.quiet_rates.values(), kind="parameter")
+        self._direct = _Direct(infection)
         self._rests: dict[bytes, dict[str, Floats]] = {}
 
     @property
@@ -61,8 +70,19 @@ class Threshold:
             deciding.append(resting.starts.vector(numbers))
         key = b"".join(np.asarray(x, float).tobytes() for x in deciding)
         if key not in self._rests:
-            self._rests[key] = resting.find(numbers).state
+            self._rests[key] = self._nearby_rest(numbers) or resting.find(numbers).state
         return self._rests[key]
+
+    def _nearby_rest(self, numbers: dict[str, Floats]) -> dict[str, Floats] | None:
+        """An isolated state moves only a little, so it is quicker to start from the known one."""
+        known = self.numbers.rest
+        if known.is_continuum or known.ignored or self.numbers.infection.chosen:
+            return None
+        with suppress(NoThreshold):
+            rest = self._direct.find(numbers | known.state)
+            if rest.is_stable and all((x >= 0).all() for x in rest.state.values()):
+                return rest.state
+        return None
 
     def _vector(self, values: Floats) -> Floats:
         vector = self._inputs.defaults.copy()

@@ -19,7 +19,8 @@ from epic.grammar.diagnostics import error
 from epic.runtime.fitting.priors import Prior
 from epic.runtime.inputs import inputs_of
 
-# How far candidate starts lie from the spec's value, in z; farther if it gives none.
+# How far candidate starts lie from the spec's value, in z. A few go far, since a rate may be
+# off by the size of the population; all do if the spec gives no value.
 _NEAR, _FAR = 3.5, 9.0
 _FARTHEST = 200.0
 
@@ -81,9 +82,9 @@ class Unknowns:
 
     def candidates(self, rng: np.random.Generator, count: int) -> Floats:
         """Points around the start, near and far, and draws from the priors."""
-        reach = np.where(np.isfinite(self.coordinates(self.given)), _NEAR, _FAR)
-        share = rng.choice([0.3, 1.0, 1.0], (count, 1))
-        around = self.start() + share * reach * rng.uniform(-1, 1, (count, len(self)))
+        reach = rng.choice([1.0, _NEAR, _NEAR, _FAR], (count, len(self)))
+        reach = np.where(np.isfinite(self.coordinates(self.given)), reach, _FAR)
+        around = self.start() + reach * rng.uniform(-1, 1, (count, len(self)))
         drawn = self._from_priors(rng, count)
         return np.where(np.isfinite(drawn) & (np.arange(count) % 3 == 0)[:, None], drawn, around)
 

@@ -5,13 +5,16 @@ import pytest
 from scipy import stats
 from support import quiet
 
+import epic
 from epic.runtime.fitting.dataset import read_dataset
 from epic.runtime.fitting.families import FAMILIES
 from epic.runtime.fitting.likelihood import Likelihood
 from epic.runtime.fitting.priors import Prior
 from epic.runtime.fitting.ridges import find_ridges
 from epic.runtime.fitting.scoring import observed_model
+from epic.runtime.fitting.threshold import Threshold
 from epic.runtime.fitting.unknowns import unknowns_of
+from epic.runtime.reproduction import r0_value
 
 DECAY = """
 time 0..10 day
@@ -140,3 +143,14 @@ def test_the_determined_combination_is_named(partner, text):
     (ridge,) = find_ridges(["a", "b", "c"], path[5], [path, path, path[:0]])
     assert ridge.members == (0, 1)
     assert [combination.text for combination in ridge.combinations] == [text]
+
+
+@pytest.mark.parametrize(("name", "parameter"), [("malaria", "L"), ("boarding_school", "β")])
+def test_the_quick_r0_matches_the_full_one_at_other_values(name, parameter):
+    spec = epic.load(name)._spec
+    unknowns = unknowns_of(spec.ir, [spec.input(parameter)])
+    threshold = Threshold(spec.ir, unknowns, unknowns.given)
+    for factor in (0.1, 30):
+        values = factor * unknowns.given
+        expected = r0_value(spec.with_values({parameter: values[0]}).ir)
+        assert threshold(values) == pytest.approx(expected, rel=1e-8)
