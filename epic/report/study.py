@@ -167,7 +167,8 @@ class Study:
             return
         if not asked and ir.size > _MOST_FOLLOWED:
             yield words.paragraph(
-                "With more than {count} compartments, a diagram is drawn only on request: {option}.",
+                "With more than {count} compartments, a diagram is drawn only on request: "
+                "{option}.",
                 count=_MOST_FOLLOWED,
                 option=Styled("--vary P=A..B", "code"),
             )
