@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from epic.compiler.ir import printing, rewrite
+from epic.compiler.ir import printing
 from epic.compiler.ir.nodes import Expr
 from epic.files import PathLike
 from epic.results import text
@@ -114,7 +114,7 @@ class Formula:
     @property
     def formula(self) -> str | None:
         """`.epi` text in the spec's parameters alone."""
-        return None if self._expr is None else spelled_out(self._expr)
+        return None if self._expr is None else printing.spelled_out(self._expr)
 
     def to_sympy(self) -> Any:
         from epic.compiler.symbolic.to_sympy import to_sympy
@@ -139,10 +139,6 @@ class Formula:
         from epic.report.notebook import formula_latex
 
         return formula_latex(self)
-
-
-def spelled_out(expr: Expr) -> str:
-    return printing.text(rewrite.without_names(expr))
 
 
 def finite(value: float | None) -> float | None:
