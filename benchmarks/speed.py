@@ -137,7 +137,7 @@ def many(case):
     work, our_error = f"{RUNS:,} runs, {case.title}", worst(ours().states[checked])
     for name, package, make, rounds in [
         ("heyoka, batch mode", "heyoka", heyoka, 5),
-        ("libRoadRunner", "roadrunner", road_runner, 1),
+        ("libRoadRunner", "roadrunner", road_runner, 3),
     ]:
         rivals = {name: (package, make)}
         yield from compared(work, ours, our_error, rivals, measure, rounds, 1, time.process_time)
