@@ -87,8 +87,8 @@ class Resting:
                 or [self.infection.healthy[int(np.argmax(self.rate(start, numbers)))].name]
             )[0]
             raise NoThreshold(
-                f"without infection `{name}` never comes to rest, so there is no disease-free state; "
-                "`disease_free {{ … }}` can name a state to use"
+                f"without infection `{name}` never comes to rest, so there is no disease-free "
+                "state; `disease_free {{ … }}` can name a state to use"
             )
         if unsettled or has_left:
             x, path, lengths = start, [], np.zeros(0)

@@ -166,8 +166,8 @@ INVERSE_CIRCULAR: dict[str, tuple[Callable[[float], float], bool]] = {
 }  # fmt: skip
 
 OF_CONDITIONS: dict[str, Callable[..., Expr]] = {
-    "and": lambda *parts: apply("and", *parts),
-    "or": lambda *parts: apply("or", *parts),
+    "and": partial(apply, "and"),
+    "or": partial(apply, "or"),
     "not": lambda x: apply("not", x),
     "implies": lambda a, b: apply("or", apply("not", a), b),
     "xor": _xor,
