@@ -132,7 +132,7 @@ class Counterexamples:
                 inputs, r0 = function.inputs(tied(point)), function(tied(point))
                 in_range = all(p.low < point[p.name] < p.high for p in self._varied)
                 # Where rates differ by very many powers of ten, rounding would do the refuting.
-                is_moderate = 1 / _EXTREME < min(scale, r0) and max(scale, r0) < _EXTREME
+                is_moderate = min(scale, r0) > 1 / _EXTREME and max(scale, r0) < _EXTREME
                 if in_range and is_moderate and keeps_derived_ranges(self.model, inputs):
                     yield point, r0, inputs
 

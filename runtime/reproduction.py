@@ -336,7 +336,10 @@ def _warnings(
             hint,
         )
     elif numbers.extinct:
-        message = f"at these values the disease-free state has no {listed(numbers.extinct)}, and the formulas are for that case"
+        message = (
+            f"at these values the disease-free state has no {listed(numbers.extinct)}, and the "
+            "formulas are for that case"
+        )
         yield Diagnostic("W021", message)
     elif kept := _immune_kept(numbers):
         hint = (
@@ -348,6 +351,11 @@ def _warnings(
             f"the disease-free state keeps the initially immune or removed in {listed(kept)}",
             None,
             hint,
+        )
+    if numbers.radius.value == 0 and not is_made_up:
+        hint = "a rate that falls to zero on the way there, or is zero at t = 0, can cause this"
+        yield Diagnostic(
+            "W021", "R0 is 0: no one is infected at the disease-free state", None, hint
         )
     if not rest.is_equilibrium:
         yield Diagnostic(

@@ -18,7 +18,7 @@ _AT_REST = 1e-10
 _EMPTY = 1e-13
 _NEUTRAL = 1e-11
 """An eigenvalue below this share of the fastest rate is zero."""
-_LAST_STEPS = 9
+_FEWEST_STEPS, _MOST_STEPS = 9, 100
 _LONGEST = 1e13
 _MOST_EVALUATIONS = 50_000
 
@@ -67,10 +67,8 @@ class Resting:
             and np.isfinite(stored(self.jacobian(x, numbers))).all()
         ):
             raise NoThreshold("without infection the equations have no finite value")
-        lengths, path = self._lengths(self.jacobian(x, numbers)), []
-        for length in lengths:
-            x = x + solver(shifted(self.jacobian(x, numbers), 1 / length))(self.rate(x, numbers))
-            path.append(x)
+        path, lengths = self._stepped(x, numbers)
+        x = path[-1]
         x = np.where(
             np.abs(x) < _EMPTY * np.maximum(np.abs(start), np.abs(path).max(axis=0)), 0.0, x
         )
@@ -88,7 +86,7 @@ class Resting:
             )[0]
             raise NoThreshold(
                 f"without infection `{name}` never comes to rest, so there is no disease-free "
-                "state; `disease_free {{ … }}` can name a state to use"
+                "state; `disease_free { … }` can name a state to use"
             )
         if unsettled or has_left:
             x, path, lengths = start, [], np.zeros(0)
@@ -123,14 +121,25 @@ class Resting:
         }
         return System(self.infection.model, self.infection.healthy, sizes)
 
-    def _lengths(self, jacobian: Any) -> Floats:
-        rates = np.abs(
-            np.linalg.eigvals(jacobian) if isinstance(jacobian, np.ndarray) else jacobian.diagonal()
-        )
+    def _stepped(self, x: Floats, numbers: Values) -> tuple[list[Floats], Floats]:
+        """Steps far longer than the slowest time scale. A long chain of stages needs more."""
+        jacobian = self.jacobian(x, numbers)
+        is_dense = isinstance(jacobian, np.ndarray)
+        rates = np.abs(np.linalg.eigvals(jacobian) if is_dense else jacobian.diagonal())
         fastest = rates.max(initial=0.0) or 1.0
-        slowest = rates[rates > _NEUTRAL * fastest].min(initial=fastest)
-        longest = (100 if isinstance(jacobian, np.ndarray) else 1e4) / slowest
-        return np.full(_LAST_STEPS, longest)
+        length = (100 if is_dense else 1e4) / rates[rates > _NEUTRAL * fastest].min(initial=fastest)
+        solve, path, largest = solver(shifted(jacobian, 1 / length)), [], np.abs(x)
+        for count in range(1, _MOST_STEPS + 1):
+            change = solve(self.rate(x, numbers))
+            x = x + change
+            path.append(x)
+            largest = np.maximum(largest, np.abs(x))
+            is_draining = (np.abs(x) < 0.5 * np.abs(change)) & (np.abs(x) > _EMPTY * largest)
+            if count >= _FEWEST_STEPS and not is_draining.any():
+                break
+            if not self.is_linear:
+                solve = solver(shifted(self.jacobian(x, numbers), 1 / length))
+        return path, np.full(len(path), length)
 
     def _followed(self, start: Floats, numbers: Values) -> Floats:
         """Near the end of the true path, which decides between several equilibria."""

@@ -124,7 +124,8 @@ class Infection:
                 r.name in self.infected for r in flow.changes
             ):
                 raise NoThreshold(
-                    f"the flow {printing.flow_label(flow)} jumps as soon as anyone is infected, so it cannot be linearised"
+                    f"the flow {printing.flow_label(flow)} jumps as soon as anyone is infected, "
+                    "so it cannot be linearised"
                 )
             fluxes.append(empty(self._just_above_zero(calculus.directional(flux, self._marker))))
         return self._split(fluxes, self.new_flows if new_flows is None else new_flows)

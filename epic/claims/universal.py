@@ -12,7 +12,7 @@ from epic.claims.refuting import Refuter
 from epic.compiler.algebra.budget import Budget
 from epic.compiler.algebra.formulas import length
 from epic.compiler.ir import build, rewrite
-from epic.compiler.ir.expand import expand, scalar_assignments
+from epic.compiler.ir.expand import expand, scalar_assignments, scalariser
 from epic.compiler.ir.model import Assignment, Model
 from epic.compiler.ir.nodes import Apply, Expr, Quantity, Ref
 from epic.compiler.symbolic.phrases import Phrase

@@ -114,3 +114,10 @@ def test_sixteen_age_groups(shared):
     assert model.simulate([400])["S/N"][0, [0, -1]] == pytest.approx(
         [0.2478797, 0.4289885], abs=2e-7
     )
+
+
+def test_a_long_chain_of_ages_comes_to_rest():
+    ageing = "flows { S[a] -> S[a + 1] at 0.001 for a in age }"
+    found = quiet(groups("1..60", 10, 1, 0) + ageing).compile()
+    assert (found.dfe["S[59]"].value, found.dfe["S[60]"].value) == (0, pytest.approx(600))
+    assert found.r0.value == pytest.approx(0.25)
