@@ -106,7 +106,11 @@ class Fit(Plottable):
         """The model with the estimates in place."""
         from epic.model import Model
 
-        return Model(self._spec.with_values({n: e.value for n, e in self.estimates.items()}))
+        likelihood = self._found.likelihood
+        # Whole arrays, since one that had no value cannot be set an element at a time.
+        arrays = likelihood.program.inputs.split(likelihood.inputs(self._found.values))
+        names = (variable.name for variable in likelihood.unknowns.variables)
+        return Model(self._spec.with_values({name: arrays[name] for name in names}))
 
     def predict(self, until: float | None = None) -> Table:
         """For each observed column and time, the fit and the range of 95% of new observations."""
