@@ -180,6 +180,8 @@ class Stops:
             # Gaps that shrink geometrically have a finite sum. In the limit the action no longer
             # ends the condition, so the event is not set off again.
             is_limit = is_quick & (gap < _SHRINKING * now.gaps[k]) & (now.gaps[k] < 100 * gap)
+            # A bouncing ball's action never ended it, and past the limit it would fall through.
+            is_limit &= ~triggered[k]
             is_endless = (now.firings >= most) | (is_quick & ~is_limit)
             now = now._replace(
                 mode=mode,
