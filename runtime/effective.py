@@ -15,7 +15,7 @@ from epic.compiler.symbolic.inference import find_infection
 from epic.grammar.diagnostics import error
 from epic.runtime.generation import Generation
 from epic.runtime.layout import Layout
-from epic.runtime.reproduction import at_ends
+from epic.runtime.r0_numbers import at_ends
 
 
 def effective_numbers(model: Model, numbers: Mapping[str, Any], times: Floats) -> Floats:

@@ -24,7 +24,8 @@ from epic.compiler.symbolic.steady import Solutions, Steady
 from epic.compiler.symbolic.workspace import Workspace
 from epic.grammar.diagnostics import EpicError
 from epic.runtime.dynamics import Dynamics, Equilibrium
-from epic.runtime.reproduction import Reproduction, reproduction, required_numbers
+from epic.runtime.r0_numbers import required_numbers
+from epic.runtime.reproduction import Reproduction, reproduction
 
 _EXACT_SECONDS = 3.0
 _SEARCH_SECONDS = 3.0

@@ -17,7 +17,7 @@ from epic.grammar.diagnostics import error
 from epic.runtime.generation import Generation, leading
 from epic.runtime.layout import Layout
 from epic.runtime.matrices import System, shifted, solver
-from epic.runtime.reproduction import Numbers
+from epic.runtime.r0_numbers import Numbers
 from epic.runtime.settings import configure_jax
 
 configure_jax()

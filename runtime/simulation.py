@@ -80,7 +80,7 @@ class Simulation:
         if not is_concrete:
             raise failures.no_derivative("through `R0` or `Rt`", "write the formula out with `let`")
         from epic.runtime.effective import effective_numbers
-        from epic.runtime.reproduction import r0_value
+        from epic.runtime.r0_numbers import r0_value
 
         found = {}
         if "Rt" in wanted:

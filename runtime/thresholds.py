@@ -22,7 +22,8 @@ from epic.compiler.symbolic.infection import NoThreshold
 from epic.runtime.dynamics import Dynamics
 from epic.runtime.generation import Generation
 from epic.runtime.matrices import System
-from epic.runtime.reproduction import Derivation, Numbers
+from epic.runtime.r0_formulas import Derivation
+from epic.runtime.r0_numbers import Numbers
 
 _FORMULA_SECONDS = 1.0
 _DECADES = 6

@@ -21,7 +21,7 @@ from epic.runtime.equilibrium_gradient import gradient_at_equilibrium
 from epic.runtime.inputs import inputs_of
 from epic.runtime.outputs import time_derivative
 from epic.runtime.r0_gradient import gradient_at_rest, r0_gradient
-from epic.runtime.reproduction import required_numbers
+from epic.runtime.r0_numbers import required_numbers
 from epic.runtime.simulation import curve_derivatives
 
 Gradient = Mapping[str, float]

@@ -21,7 +21,8 @@ from epic.runtime.equilibria import Equilibria, equilibria
 from epic.runtime.matrices import System
 from epic.runtime.options import Options
 from epic.runtime.polynomials import hurwitz_determinants, matrix_polynomial, traced_hurwitz
-from epic.runtime.reproduction import Numbers, reproduction, required_numbers
+from epic.runtime.r0_numbers import Numbers, required_numbers
+from epic.runtime.reproduction import reproduction
 from epic.runtime.thresholds import R0Function, direction_at
 
 # A claim may print ten digits, and a derivative is a difference of larger terms.

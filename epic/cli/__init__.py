@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import sys
 from importlib import import_module
-from importlib.util import find_spec
 from typing import Annotated
 
 import typer
@@ -36,7 +35,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-for _name in (name for name in _COMMANDS if find_spec(f"epic.cli.{name}")):
+for _name in _COMMANDS:
     app.command(_name.removesuffix("_"))(guarded(import_module(f"epic.cli.{_name}").command))
 
 

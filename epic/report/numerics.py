@@ -21,7 +21,7 @@ from epic.results.comparison import Comparison
 from epic.results.sensitivity import Sensitivity
 from epic.results.trajectory import Trajectory
 from epic.runtime.options import Options
-from epic.runtime.reproduction import r0_value
+from epic.runtime.r0_numbers import r0_value
 from epic.spec import Spec, warn
 
 _ROWS = 1201

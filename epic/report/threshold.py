@@ -15,7 +15,7 @@ from epic.report.formulas import Known
 from epic.report.model import flow
 from epic.report.words import Words
 from epic.results.compilation import Compilation
-from epic.runtime.reproduction import Derivation
+from epic.runtime.r0_formulas import Derivation
 
 _F, _V = Atom("F", "matrix"), Atom("V", "matrix")
 _K = Row((_F, Scripted(_V, above=number(-1))))

@@ -19,7 +19,8 @@ from epic.compiler.symbolic.display import Display
 from epic.grammar.diagnostics import listed
 from epic.results import text
 from epic.results.base import Formula, Result, finite
-from epic.runtime.reproduction import Reproduction, no_threshold, r0_value, reproduction
+from epic.runtime.r0_numbers import no_threshold, r0_value
+from epic.runtime.reproduction import Reproduction, reproduction
 from epic.spec import Spec
 
 _MOST_SHOWN = 24

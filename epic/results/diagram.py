@@ -74,7 +74,7 @@ def infected_compartments(model: Model) -> set[str]:
     """A model in which no infection can be found has none."""
     from epic.compiler.symbolic.infection import NoThreshold
     from epic.compiler.symbolic.inference import find_infection
-    from epic.runtime.reproduction import at_ends
+    from epic.runtime.r0_numbers import at_ends
 
     try:
         return {name.partition("[")[0] for name in find_infection(model, at_ends(model)).infected}

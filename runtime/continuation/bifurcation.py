@@ -24,7 +24,7 @@ from epic.runtime.continuation.field import Field
 from epic.runtime.equilibria import equilibria
 from epic.runtime.inputs import inputs_of
 from epic.runtime.progress import progress
-from epic.runtime.reproduction import r0_value
+from epic.runtime.r0_numbers import r0_value
 from epic.runtime.stochastic.extinction import roles_of
 
 MOST_STATES = 400

@@ -15,7 +15,7 @@ from epic.compiler.symbolic.inference import find_infection
 from epic.runtime.continuation.faces import Face, Spectrum
 from epic.runtime.continuation.field import Field
 from epic.runtime.layout import Layout
-from epic.runtime.reproduction import at_ends
+from epic.runtime.r0_numbers import at_ends
 from epic.runtime.resting import Resting
 
 _POINTS = 41

@@ -17,7 +17,8 @@ from epic.grammar.diagnostics import Diagnostic, EpicError
 from epic.runtime.fitting.unknowns import Unknowns
 from epic.runtime.generation import Generation
 from epic.runtime.inputs import inputs_of
-from epic.runtime.reproduction import _warnings, required_numbers
+from epic.runtime.r0_numbers import required_numbers
+from epic.runtime.r0_warnings import r0_warnings
 from epic.runtime.resting import Resting
 
 
@@ -47,7 +48,7 @@ class Threshold:
     @property
     def warnings(self) -> list[Diagnostic]:
         """About what this R0 means, as `epic compile` gives them."""
-        return list(_warnings(self._inputs.model, self.numbers, None, False))
+        return list(r0_warnings(self._inputs.model, self.numbers, None, False))
 
     def __call__(self, values: Floats) -> float:
         """NaN where there is no R0."""

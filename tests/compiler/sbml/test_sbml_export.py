@@ -5,7 +5,7 @@ from numpy.testing import assert_allclose
 from support import SIR, quiet, run
 
 import epic
-from epic.runtime.reproduction import r0_value
+from epic.runtime.r0_numbers import r0_value
 
 pytestmark = pytest.mark.filterwarnings("ignore::epic.EpicWarning")
 

@@ -2,7 +2,7 @@ import pytest
 from support import quiet
 
 import epic
-from epic.runtime.reproduction import required_numbers
+from epic.runtime.r0_numbers import required_numbers
 
 
 def analysed(text):

@@ -14,7 +14,7 @@ from epic.runtime.fitting.ridges import find_ridges
 from epic.runtime.fitting.scoring import observed_model
 from epic.runtime.fitting.threshold import Threshold
 from epic.runtime.fitting.unknowns import unknowns_of
-from epic.runtime.reproduction import r0_value
+from epic.runtime.r0_numbers import r0_value
 
 DECAY = """
 time 0..10 day
