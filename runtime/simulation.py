@@ -23,6 +23,7 @@ from epic.runtime import failures, outputs, quick_start
 from epic.runtime.inputs import inputs_of, require_shape
 from epic.runtime.layout import Layout
 from epic.runtime.options import Options, checked_times
+from epic.runtime.progress import progress
 from epic.runtime.settings import is_traced
 
 if TYPE_CHECKING:
@@ -154,9 +155,11 @@ def curve_derivatives(
         else inputs.free[:, None]
     )
     parts = []
-    for chunk in places:
-        solution = solve(model, base.inputs, base.times, options, chunk)
-        parts.append(push(chunk, solution.rows, solution.jacobian))
+    with progress("Differentiating", len(places)) as advance:
+        for chunk in places:
+            solution = solve(model, base.inputs, base.times, options, chunk)
+            parts.append(push(chunk, solution.rows, solution.jacobian))
+            advance(1)
     derivatives = [np.concatenate(part, axis=-1)[:, :count] for part in zip(*parts, strict=True)]
     return [base.curve(expr) for expr in exprs], derivatives
 

@@ -79,7 +79,9 @@ class Refuter:
         pairs = np.array(
             [(evaluate(x, numbers), state[name]) for name, x in found.derivation.state.items()]
         )
-        return bool(np.allclose(*pairs.T, rtol=1e-6, atol=1e-9 * np.abs(pairs).max()))
+        return bool(
+            np.allclose(pairs[:, 0], pairs[:, 1], rtol=1e-6, atol=1e-9 * np.abs(pairs).max())
+        )
 
     def _outside_derived_ranges(self) -> Iterator[Expr]:
         """A point at which a derived parameter or an initial value leaves its range is no model."""
