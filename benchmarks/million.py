@@ -1,10 +1,9 @@
 """Time and memory of many runs that are reduced to one number each, on all cores."""
 
-import resource
 import time
 
 import numpy as np
-from measuring import ALL_CORES, duration
+from measuring import ALL_CORES, duration, peak_megabytes
 
 import epic
 
@@ -23,5 +22,5 @@ for count in (10_000, 100_000, 1_000_000):
     start, used = time.perf_counter(), time.process_time()
     model.ensemble(times, {"α": np.linspace(0.1, 0.5, count)}, reduce=highest)
     spent = map(duration, (time.perf_counter() - start, time.process_time() - used))
-    memory = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
+    memory = peak_megabytes()
     print(f"| {count:,} | {' | '.join(spent)} | {memory:.0f} MB |", flush=True)

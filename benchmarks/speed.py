@@ -165,10 +165,9 @@ def processes(case):
 
 
 def stochastic_rows():
-    if (HERE / "stochastic.py").exists():
-        import stochastic
+    import stochastic
 
-        yield from (Row(*row) for row in stochastic.rows())
+    return [Row(*row) for row in stochastic.rows()]
 
 
 def main(words):

@@ -3,13 +3,12 @@
 Each size has a process of its own on one core. People mix within their region and with the country.
 """
 
-import resource
 import subprocess
 import sys
 import time
 
 import numpy as np
-from measuring import best_times, duration, error, no_more_exact, use_one_core
+from measuring import best_times, duration, error, no_more_exact, peak_megabytes, use_one_core
 from scipy.integrate import solve_ivp
 
 import epic
@@ -49,10 +48,6 @@ def by_hand(seeds, tolerance, method="RK45"):
     return lambda: solve_ivp(rate, (0, 365), start.ravel(), method, TIMES, **options).y.T
 
 
-def megabytes():
-    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
-
-
 def measure(regions):
     use_one_core()
     import diffrax  # noqa: F401  Importing is not compiling.
@@ -63,10 +58,10 @@ def measure(regions):
         SPEC.format(regions=regions, contacts=CONTACTS.tolist(), seeds=seeds.tolist())
     )
     model.simulate(TIMES)
-    first, memory = time.process_time() - start, megabytes()
+    first, memory = time.process_time() - start, peak_megabytes()
     start = time.process_time()
     r0 = model.compile().r0.value
-    r0_time, r0_memory = time.process_time() - start, megabytes()
+    r0_time, r0_memory = time.process_time() - start, peak_megabytes()
     assert abs(r0 / (0.15 * np.linalg.eigvalsh(CONTACTS).max()) - 1) < 1e-4
     exact = by_hand(seeds, 1e-12, "DOP853")()
     ours = error(model.simulate(TIMES).states, exact)
