@@ -1,6 +1,7 @@
 """Bytes to text, for every file that a user brings."""
 
 import codecs
+import re
 from pathlib import Path
 
 from epic.grammar import limits
@@ -14,6 +15,7 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8-sig"),
 )
+_XML_ENCODING = re.compile(rb"""\s*<\?xml[^>]*encoding\s*=\s*["']([\w.-]+)""")
 _CONTROLS = frozenset(map(chr, range(32))) - set("\t\n\r\f\v")
 
 
@@ -45,11 +47,11 @@ def source_of(name: str, text: str) -> Source:
 
 
 def decode(data: bytes) -> str | None:
-    """The text of a file in UTF-8, UTF-16, UTF-32 or Windows-1252; None if it is binary."""
+    """From UTF-8, -16 or -32, what an XML file declares, or Windows-1252; None if it is binary."""
     for encoding in _encodings(data):
         try:
             text = data.decode(encoding)
-        except UnicodeDecodeError:
+        except (UnicodeError, LookupError):
             continue
         if _CONTROLS.isdisjoint(text.removesuffix("\x1a")):
             return text
@@ -64,4 +66,6 @@ def _encodings(data: bytes) -> list[str]:
     even, odd = data[::2].count(0), data[1::2].count(0)
     if max(even, odd) > len(data) / 4:
         return ["utf-16-be" if even > odd else "utf-16-le"]
-    return ["utf-8", "cp1252"]
+    # Valid UTF-8 comes first, since editors save as that and leave the declaration as it was.
+    declared = _XML_ENCODING.match(data)
+    return ["utf-8", *([declared[1].decode()] if declared else []), "cp1252"]

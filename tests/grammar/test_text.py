@@ -4,6 +4,7 @@ import pytest
 from support import SIR, faults, quiet
 
 import epic
+from epic.grammar.decoding import decode
 from epic.grammar.names import canonical
 
 
@@ -118,3 +119,9 @@ def test_a_binary_file_is_refused(tmp_path):
 
 def test_an_empty_spec_is_refused():
     assert [fault.code for fault in faults("")] == ["E022"]
+
+
+@pytest.mark.parametrize("encoding", ["windows-1253", "utf-8"])
+def test_an_xml_file_is_read_in_the_encoding_that_it_declares(encoding):
+    text = '<?xml version="1.0" encoding="windows-1253"?><name>β</name>'
+    assert decode(text.encode(encoding)) == text
