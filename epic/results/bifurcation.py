@@ -18,7 +18,7 @@ from epic.results.base import Plottable, Tabular, finite
 from epic.runtime.continuation.bifurcation import diagram_of
 from epic.runtime.continuation.branches import Branch, Point
 from epic.runtime.inputs import inputs_of
-from epic.runtime.stochastic.extinction import roles_of
+from epic.runtime.roles import roles_of
 from epic.spec import Spec
 
 if TYPE_CHECKING:

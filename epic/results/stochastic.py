@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import asdict
 from typing import TYPE_CHECKING, Any
 
@@ -16,7 +16,7 @@ from epic.results import text
 from epic.results.base import Plottable, Tabular
 from epic.runtime.options import time_grid
 from epic.runtime.simulation import Simulation, with_tallies
-from epic.runtime.stochastic.extinction import Chance, Extinction, roles_of
+from epic.runtime.stochastic.extinction import Chance, Extinction
 from epic.runtime.stochastic.runs import Request, Runs, simulate_runs
 from epic.spec import Spec
 
@@ -25,6 +25,8 @@ if TYPE_CHECKING:
 
 _QUANTILES = (0.025, 0.5, 0.975)
 _SUMMARISED = 12
+# A share of the runs below which a doubt is not worth a word.
+_NOTABLE = 0.02
 
 
 class StochasticRuns(Tabular, Plottable):
@@ -86,7 +88,7 @@ class StochasticRuns(Tabular, Plottable):
     def _aside(self) -> str:
         """What a table of the runs leaves out."""
         if (found := self.extinction) is None:
-            why = roles_of(self._runs.model).why_none
+            why = self._runs.roles.why_none
             return text.paragraph(f"No chance of extinction is given, since {why}.")
         if found.runs == 1:
             outcome = "has died out" if found.count else "has not died out"
@@ -96,10 +98,13 @@ class StochasticRuns(Tabular, Plottable):
             )
         lines = [f"Chance of extinction: {_chance(found)}", text.paragraph(self._definition(), 2)]
         if found.early:
-            early = f"The share that also had fewer than {found.early_limit:,} new infections"
+            early = (
+                f"The share that also had fewer than {found.early_limit:,} new infections "
+                "(a tenth of the initial susceptibles)."
+            )
             lines += [
                 f"Chance of early extinction: {_chance(found.early)}",
-                text.paragraph(f"{early} (a tenth of the initial susceptibles).", 2),
+                text.paragraph(" ".join([early, *_cautions(found)]), 2),
             ]
         return "\n".join(lines)
 
@@ -169,6 +174,22 @@ def _plain(column: Floats) -> Any:
 def _unlike(key: str, taken: Mapping[str, Any]) -> str:
     """A compartment may be called `run` or `seed`."""
     return f"({key})" if key in taken else key
+
+
+def _cautions(found: Extinction) -> Iterator[str]:
+    """What could move the chance of early extinction out of its interval."""
+    early, very_early, undecided = found.early, found.very_early, found.undecided or 0
+    assert early and very_early
+    if very_early.probability < min(early.low, early.probability - _NOTABLE):
+        yield (
+            f"It depends on that limit: with fewer than {found.very_early_limit:,}, "
+            f"the share is {very_early.probability:.3g}."
+        )
+    if undecided / found.runs > max(early.high - early.probability, _NOTABLE):
+        yield (
+            f"It may rise with a longer span: {undecided:,} more runs are below the limit "
+            "and still going on."
+        )
 
 
 def _chance(chance: Chance) -> str:

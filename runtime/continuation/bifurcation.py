@@ -25,7 +25,7 @@ from epic.runtime.equilibria import equilibria
 from epic.runtime.inputs import inputs_of
 from epic.runtime.progress import progress
 from epic.runtime.r0_numbers import r0_value
-from epic.runtime.stochastic.extinction import roles_of
+from epic.runtime.roles import roles_of
 
 MOST_STATES = 400
 # Where equilibria are searched for, as shares of the range. They are irregular, so as not to fall

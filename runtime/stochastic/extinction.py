@@ -2,22 +2,23 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-from functools import lru_cache
+import math
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from epic.compiler.ir import build, rewrite
-from epic.compiler.ir.expand import expand
-from epic.compiler.ir.model import Flow, Model
+from epic.compiler.ir.model import Model
 from epic.compiler.ir.nodes import Floats
-from epic.compiler.symbolic.infection import NoThreshold
-from epic.compiler.symbolic.inference import find_infection
+from epic.runtime.roles import Roles, places_of
 
-LEVEL = 0.95
-MINOR_SHARE = 0.1
-"""An outbreak is minor if it ends with fewer infections than this share of the susceptibles."""
+_LEVEL = 0.95
+# A minor outbreak infects fewer than one in so many of the susceptibles.
+_MINOR_ONE_IN = 10
+# Major outbreaks are below that too where R0 is near 1, where they stay in a core group, or where
+# most susceptibles are mosquitoes. So many infections for each initial case are a second opinion.
+_STRICT_EACH = 100
 
 
 @dataclass(frozen=True)
@@ -34,7 +35,7 @@ class Chance:
     def of(outcomes: Any) -> Chance:
         from scipy.special import betaincinv
 
-        count, runs, tail = int(outcomes.sum()), len(outcomes), (1 - LEVEL) / 2
+        count, runs, tail = int(outcomes.sum()), len(outcomes), (1 - _LEVEL) / 2
         low = betaincinv(count, runs - count + 1, tail) if count else 0.0
         high = betaincinv(count + 1, runs - count, 1 - tail) if count < runs else 1.0
         return Chance(count / runs, float(low), float(high), count, runs)
@@ -48,55 +49,43 @@ class Extinction(Chance):
     infected: tuple[str, ...]
     by_time: tuple[float, ...]
     """The same share at each output time."""
-    early: Chance | None
+    early: Chance | None = None
     """The chance of dying out with fewer new infections than `early_limit`."""
-    early_limit: int | None
+    early_limit: int | None = None
+    very_early: Chance | None = None
+    """The same for a lower limit, which shows whether the limit matters."""
+    very_early_limit: int | None = None
+    undecided: int | None = None
+    """The runs that are still going on at the last time, and still below `early_limit`."""
 
 
-@dataclass(frozen=True)
-class Roles:
-    """Places in the flat state, and positions among the flows."""
-
-    names: tuple[str, ...] = ()
-    infected: tuple[int, ...] = ()
-    susceptible: tuple[int, ...] = ()
-    infecting: frozenset[int] = frozenset()
-    why_none: str = ""
-
-
-@lru_cache(maxsize=16)
-def roles_of(model: Model) -> Roles:
-    try:
-        infection = find_infection(model)
-    except NoThreshold as fault:
-        names = tuple(ref.name for ref in expand(model).infected or ()) if model.infected else ()
-        return Roles(names, _places(model, names), why_none=str(fault))
-    new = {_mark(model, infection.model.flows[k]) for k in infection.usual_flows}
-    whole = [s.name for s in model.states if set(s.element_names()) <= set(infection.infected)]
-    parts = [name for name in infection.infected if name.partition("[")[0] not in whole]
-    return Roles(
-        (*whole, *parts),
-        _places(model, infection.infected),
-        _places(model, tuple(infection.sources)),
-        frozenset(k for k, flow in enumerate(model.flows) if _mark(model, flow) in new),
-    )
-
-
-def extinction(model: Model, times: Floats, start: Floats, rows: Floats, cases: Floats) -> Any:
+def extinction(
+    model: Model, roles: Roles, times: Floats, start: Floats, rows: Floats, cases: Floats
+) -> Extinction | None:
     """`cases` is each run's number of new infections at the last time."""
-    roles = roles_of(model) if roles_of(model).infected else _living(model)
+    roles = roles if roles.infected else _living(model)
     if not roles.infected:
         return None
     is_clear: Any = ~rows[:, :, list(roles.infected)].any(axis=2)
-    limit = int(np.ceil(MINOR_SHARE * start[list(roles.susceptible)].sum())) or None
-    early = Chance.of(is_clear[:, -1] & (cases < limit)) if limit else None
-    return Extinction(
-        **vars(Chance.of(is_clear[:, -1])),
+    has_ended = is_clear[:, -1]
+    found = Extinction(
+        **vars(Chance.of(has_ended)),
         time=float(times[-1]),
         infected=roles.names,
         by_time=tuple(is_clear.mean(axis=0).tolist()),
-        early=early,
+    )
+    limit = math.ceil(start[list(roles.susceptible)].sum() / _MINOR_ONE_IN)
+    if not limit:
+        return found
+    introduced = max(int(start[list(roles.infected)].sum()), 1)
+    lower = min(math.ceil(limit / 2), _STRICT_EACH * introduced)
+    return replace(
+        found,
+        early=Chance.of(has_ended & (cases < limit)),
         early_limit=limit,
+        very_early=Chance.of(has_ended & (cases < lower)),
+        very_early_limit=lower,
+        undecided=int((~has_ended & (cases < limit)).sum()),
     )
 
 
@@ -106,17 +95,4 @@ def _living(model: Model) -> Roles:
     read = rewrite.names(*fluxes, kind="state")
     names = tuple(state.name for state in model.compartments if state.name in read)
     stops = all(rewrite.emptier(names)(flux) is build.ZERO for flux in fluxes)
-    return Roles(names, _places(model, names)) if stops and len(names) == 1 else Roles()
-
-
-def _places(model: Model, names: tuple[str, ...]) -> tuple[int, ...]:
-    wanted = set(names)
-    return tuple(
-        k for k, name in enumerate(model.state_names) if {name, name.partition("[")[0]} & wanted
-    )
-
-
-def _mark(model: Model, flow: Flow) -> Any:
-    """What a flow has in common with its elements, once they are written out."""
-    names = {end.compartment.name.partition("[")[0] for end in (*flow.sources, *flow.targets)}
-    return flow.span, frozenset(name for name in names if not model.variables[name].tally)
+    return Roles(names, places_of(model, names)) if stops and len(names) == 1 else Roles()

@@ -96,13 +96,12 @@ def _runs(code: Code, module: Mapping[str, Any], advance: Any, *arguments: Any) 
         walker = walker._replace(y=jnp.where(is_there & tables.restarts, 0.0, walker.y))
         is_done = is_there & (row + 1 == len(times))
         row = jnp.where(is_done, -1, row + is_there)
-        return Progress(
-            rows, run + is_done, row, walker, agenda
-        ), spent + walker.steps - start.steps
+        further = Progress(rows, run + is_done, row, walker, agenda)
+        return further, spent + walker.steps - start.steps
 
     def goes_on(carry: tuple[Progress, Any]) -> Any:
         now, spent = carry
         return (now.run < count) & (now.walker.fault == Fault.NONE) & (spent < tables.pause)
 
-    further: Progress = lax.while_loop(goes_on, leg, (so_far, 0))[0]
-    return further
+    reached: Progress = lax.while_loop(goes_on, leg, (so_far, 0))[0]
+    return reached

@@ -1,6 +1,6 @@
 """Tau-leaping, of second order: the weak trapezoidal method of Anderson and Koyama (2012).
 
-As in Cao, Gillespie and Petzold (2006), a channel that could soon empty a compartment fires singly,
+As in Cao, Gillespie and Petzold (2006), a channel that changes a small count fires singly,
 and exact steps take over wherever a leap would gain little. A leap only ever fires whole channels,
 so it keeps every total that the flows keep; one that would go negative is tried again, shorter.
 """
@@ -32,10 +32,12 @@ from epic.runtime.stochastic.randomness import Stream, exponential, poisson, uni
 # A leap may turn over this share of a compartment, taken to hold at least `_SMALL` individuals.
 _SHARE = 0.05
 _SMALL = 4.0
-# A channel fires singly if so many firings would empty one of its sources.
+# A channel fires singly if so many firings would empty or double a count that matters.
 _CRITICAL = 10
 # The most by which a rate may be expected to change within a leap.
 _RATE_CHANGE = 0.25
+# A leap keeps this many standard deviations away from setting off a `when`.
+_CLEARANCE = 3.0
 _WORTH_A_LEAP = 20.0
 _EXACT_STEPS = 100
 
@@ -67,12 +69,15 @@ def _length(process: Process, walker: Walker, rates: Any, longest: Any) -> Any:
     longest = jnp.minimum(longest, least(_SHARE * jnp.maximum(y, _SMALL) / turnover))
 
     def is_too_long(length: Any) -> Any:
-        # Looking twice as far ahead leaves room for chance, so that exact steps cross a threshold.
+        # Looking twice as far ahead, and to both sides, leaves a threshold to exact steps.
         expected = jnp.maximum(y + 2 * length * (gains - losses), 0.0)
         low, high = process.bounds(t, t + length, y)
         change = high - low + jnp.abs(process.rates(t, expected)[0] - rates) / 2
         is_steady = ((change <= _RATE_CHANGE * rates) | (change * length <= _SHARE)).all()
-        is_near = process.has_triggered(t, expected) | process.may_trigger(t, t + length, y)
+        is_near = process.may_trigger(t, t + length, y)
+        chance = _CLEARANCE * jnp.sqrt(length * (gains + losses))
+        for side in (-1, 0, 1):
+            is_near |= process.has_triggered(t, jnp.maximum(expected + side * chance, 0.0))
         return (is_near | ~is_steady) & (length * summed(rates) >= _WORTH_A_LEAP)
 
     return lax.while_loop(is_too_long, lambda length: length / 2, longest)
@@ -81,9 +86,10 @@ def _length(process: Process, walker: Walker, rates: Any, longest: Any) -> Any:
 def _leap(process: Process, walker: Walker, rates: Any, length: Any, stop: Any) -> Any:
     """The walker after a leap, and the longest that the next may be."""
     t, flows = walker.t, process.tables.flows
-    is_critical = (walker.y[flows.places[:-1]] < -_CRITICAL * flows.changes[:-1]).any(axis=1)
-    # The single firings are thinned, since their rates move during the leap.
-    ceiling = 2 * summed(jnp.where(is_critical, rates, 0.0))
+    is_critical = _critical(process, walker.y)
+    # The single firings are thinned, since their rates move during the leap, even from zero.
+    highest = jnp.maximum(rates, process.bounds(t, t + length, walker.y)[1])
+    ceiling = 2 * summed(jnp.where(is_critical, highest, 0.0))
     clock, stream = exponential(walker.stream)
     is_single = clock < ceiling * length
     length = jnp.where(is_single, clock / ceiling, length)
@@ -108,6 +114,13 @@ def _leap(process: Process, walker: Walker, rates: Any, length: Any, stop: Any) 
     fault = jnp.where(after.y.max() > LARGEST_COUNT, Fault.TOO_LARGE, after.fault)
     after = after._replace(steps=steps, fault=fault)
     return after, jnp.where(is_sound, jnp.inf, length / 2)
+
+
+def _critical(process: Process, y: Any) -> Any:
+    """The first case in a compartment must act at once, and not from the end of a long leap."""
+    places, changes = (table[:-1] for table in process.tables.flows)
+    matters = (changes < 0) | process.tables.is_read[places]
+    return (matters & (y[places] < _CRITICAL * jnp.abs(changes))).any(axis=1)
 
 
 def _spread(like: Any, channels: Channels, amounts: Any) -> Any:

@@ -19,6 +19,7 @@ configure_jax()
 Stream = Any
 """Four words of 64 bits."""
 _REJECTION_FROM = 10.0
+_STIRLING_FROM = 1e7
 
 
 def streams(seed: int, first: int, count: int) -> Any:
@@ -72,12 +73,20 @@ def _by_rejection(mean: Any, stream: Stream) -> tuple[Any, Stream]:
         count = jnp.floor((2 * a / edge + b) * (u - 0.5) + mean + 0.43)
         is_squeezed = (edge >= 0.07) & (v <= 0.9277 - 3.6224 / (b - 2))
         height = jnp.log(v * (1.1239 + 1.1328 / (b - 3.4)) / (a / edge**2 + b))
-        is_under = height <= count * jnp.log(mean) - mean - lax.lgamma(count + 1)
+        is_under = height <= _log_mass(count, mean)
         is_possible = (count >= 0) & ((edge >= 0.013) | (v <= edge))
         return ~(is_squeezed | (is_possible & is_under)) & (mean < jnp.inf), count, stream
 
     _, count, stream = lax.while_loop(lambda c: c[0], attempt, (True, jnp.zeros(()), stream))
     return count, stream
+
+
+def _log_mass(count: Any, mean: Any) -> Any:
+    """For a huge mean the plain terms cancel to nothing, so Stirling's formula takes over."""
+    excess = count - mean
+    huge = excess - count * jnp.log1p(excess / mean) - jnp.log(2 * jnp.pi * count) / 2
+    plain = count * jnp.log(mean) - mean - lax.lgamma(count + 1)
+    return jnp.where(mean > _STIRLING_FROM, huge, plain)
 
 
 def _rotated(bits: Any, places: int) -> Any:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import lru_cache
 from typing import Any
@@ -22,9 +22,10 @@ from epic.grammar.diagnostics import did_you_mean, error
 from epic.runtime.ensembles.chunks import run_chunks, stop_if_abandoned
 from epic.runtime.inputs import inputs_of
 from epic.runtime.options import checked_times
+from epic.runtime.roles import Roles, roles_of
 from epic.runtime.stochastic import faults
 from epic.runtime.stochastic.channels import assigned_counts, channels_of
-from epic.runtime.stochastic.extinction import Extinction, extinction, roles_of
+from epic.runtime.stochastic.extinction import Extinction, extinction
 from epic.runtime.stochastic.kernel import METHODS, Code, kernel_of, no_progress
 from epic.runtime.stochastic.process import FEW, RESOLUTION, Tables
 from epic.runtime.stochastic.randomness import streams
@@ -33,6 +34,7 @@ from epic.runtime.stochastic.randomness import streams
 _CHUNK_RUNS = 128
 _CHUNK_VALUES = 200_000
 _CHUNK_EFFORT = 4_000_000
+_USUAL_LEAPS = 10_000
 
 
 @dataclass(frozen=True)
@@ -57,6 +59,7 @@ class Runs:
     inputs: Floats
     rows: Floats
     """By run and time: the states, then the parameters that events assign to."""
+    roles: Roles
     extinction: Extinction | None
 
 
@@ -65,17 +68,26 @@ class _Work:
     code: Code
     request: Request
     room: int
-    arguments: tuple[Any, ...]
+    """The most runs in a chunk. Every chunk has arrays of this size, and so one compilation."""
+    tables: Tables
+    y: Floats
+    p: Mapping[str, Any]
+    times: Floats
+
+    def chunks(self) -> list[range]:
+        steps = self.y.sum() + 1 if self.request.method == "exact" else _USUAL_LEAPS
+        size = int(np.clip(_CHUNK_EFFORT // (self.tables.flows.size * steps), 1, self.room))
+        count = self.request.runs
+        return [range(first, min(first + size, count)) for first in range(0, count, size)]
 
     def __call__(self, chunk: range) -> Any:
         kernel = kernel_of(self.code, self.request.method)
         words = streams(self.request.seed, chunk.start, self.room)
-        tables, y, p, times = self.arguments
-        width = len(y) + sum(p[name].size for name in self.code.assigned)
-        now = no_progress(tables, y, p, (self.room * len(times), width))
+        width = len(self.y) + sum(self.p[name].size for name in self.code.assigned)
+        now = no_progress(self.tables, self.y, self.p, (self.room * len(self.times), width))
         while int(now.run) < len(chunk) and not now.walker.fault:
             stop_if_abandoned()
-            now = kernel(now, *self.arguments, words, len(chunk))
+            now = kernel(now, self.tables, self.y, self.p, self.times, words, len(chunk))
         now = jax.device_get(now)
         return now._replace(rows=now.rows.reshape(self.room, -1, width)[: len(chunk)])
 
@@ -94,23 +106,29 @@ def simulate_runs(
     if request.runs * len(times) * width > limits.OUTPUT_VALUES:
         hint = "ask for fewer runs, or for fewer rows with a larger `--every`"
         raise limits.exceeded("the number of output values", limits.OUTPUT_VALUES, None, hint)
+    roles = roles_of(model, vector)
+    tables, y, p = _prepared(model, roles, vector, times)
     room = int(np.clip(_CHUNK_VALUES // (len(times) * width), 1, _CHUNK_RUNS))
-    tables, y, p = _prepared(model, vector, times)
-    work = _Work(_code_of(model)[0], request, room, (tables, y, p, times))
-    effort = tables.flows.size * (y.sum() + 1 if request.method == "exact" else 10_000)
-    size = int(np.clip(_CHUNK_EFFORT // effort, 1, room))
-    chunks = [range(k, min(k + size, request.runs)) for k in range(0, request.runs, size)]
+    work = _Work(_code_of(model)[0], request, room, tables, y, p, times)
     rows, cases = np.empty((request.runs, len(times), width)), np.empty(request.runs)
+    for chunk, part in _finished(model, work, executor):
+        rows[chunk.start : chunk.stop] = np.delete(part, model.size, axis=2)
+        cases[chunk.start : chunk.stop] = part[:, -1, model.size]
+    return Runs(model, times, vector, rows, roles, extinction(model, roles, times, y, rows, cases))
+
+
+def _finished(model: Model, work: _Work, executor: Any) -> Iterator[tuple[range, Floats]]:
+    """Each chunk of runs with its rows. The first fault stops them all."""
+    chunks = work.chunks()
     outcomes = run_chunks(work, chunks, executor=executor, label="Stochastic runs")
-    for (part, run, _, walker, agenda), chunk in zip(outcomes, chunks, strict=True):
+    for (rows, run, _, walker, agenda), chunk in zip(outcomes, chunks, strict=True):
         if walker.fault:
             outcomes.close()  # type: ignore[attr-defined]
             with np.errstate(all="ignore"):
                 rates = _code_of(model)[1]["rates"](walker.t, walker.y, agenda.p)
-            raise faults.explained(model, chunk.start + int(run) + 1, walker, rates, request.method)
-        rows[chunk.start : chunk.stop] = np.delete(part, model.size, axis=2)
-        cases[chunk.start : chunk.stop] = part[:, -1, model.size]
-    return Runs(model, times, vector, rows, extinction(model, times, y, rows, cases))
+            number = chunk.start + int(run) + 1
+            raise faults.explained(model, number, walker, rates, work.request.method)
+        yield chunk, rows
 
 
 def _of_concentrations(
@@ -141,10 +159,12 @@ def _code_of(model: Model) -> tuple[Code, dict[str, Any]]:
     return code, code.module(np)
 
 
-def _prepared(model: Model, vector: Floats, times: Floats) -> tuple[Tables, Floats, Any]:
+def _prepared(
+    model: Model, roles: Roles, vector: Floats, times: Floats
+) -> tuple[Tables, Floats, Any]:
     """The tables, the first counts and the parameters."""
     named = inputs_of(model).layout.split(vector)
-    flows = channels_of(model, model.flows, named, roles_of(model).infecting)
+    flows = channels_of(model, model.flows, named, roles.infecting)
     moves = tuple(channels_of(model, event.moves, named) for event in model.events)
     assigned = tuple(assigned_counts(model, event) for event in model.events)
     is_moved = np.zeros(model.size + 1, bool)

@@ -79,6 +79,23 @@ def test_the_chance_of_early_extinction_is_that_of_a_branching_process():
     assert (found.early.low, found.early.high) == pytest.approx(interval)
 
 
+def test_a_major_outbreak_in_a_core_group_is_not_passed_off_as_early_extinction():
+    model = quiet("""
+        compartments { S = 1000, Others = 1e5, I = 1 }
+        flows { S -> I = 0.003*S*I; Others -> I = 1e-9*Others*I; I -> at 1 }""")
+    runs = model.simulate_stochastic([0, 100], runs=1000)
+    assert runs.extinction.very_early.low < 1 / 3 < runs.extinction.very_early.high
+    assert "depends on that limit" in " ".join(str(runs).split())
+    assert "longer span" in " ".join(str(model.simulate_stochastic([0, 1], runs=1000)).split())
+
+
+def test_imports_that_are_set_to_zero_leave_a_chance_of_extinction():
+    model = quiet(SIR + "parameters { m = 1 in 0..inf }; flows { -> I = m }")
+    assert model.simulate_stochastic([0, 1]).extinction is None
+    early = model.simulate_stochastic([0, 1000], {"m": 0, "I": 1}, runs=1000).extinction.early
+    assert early.low < 1 / 3 < early.high
+
+
 def test_a_birth_and_death_process_dies_out_as_kendall_found():
     model = quiet("compartments { X = 1 }; flows { X -> 2*X = 2*X; X -> at 1 }")
     found = model.simulate_stochastic([0, 2], runs=5000).extinction
@@ -133,6 +150,15 @@ def test_leaps_agree_with_exact_runs_and_never_go_negative():
     assert leap.states.min() == 0 and (leap.states.sum(axis=2) == 20_020).all()
     for row in (1, 2, 3):
         assert stats.ks_2samp(exact["R"][:, row], leap["R"][:, row]).pvalue > UNLIKELY
+
+
+def test_in_a_leap_the_first_arrival_acts_at_once():
+    model = quiet("""
+        compartments { Busy = 1e9, X, Y }
+        flows { Busy -> at 1e-3; -> X = 0.01; -> Y = 100*X }""")
+    runs = model.simulate_stochastic([0, 10], method="leap", runs=4000)
+    mean, variance = 100 * 0.01 * 10**2 / 2, 100**2 * 0.01 * 10**3 / 3
+    assert abs(runs["Y"][:, 1].mean() - mean) < SIGMAS * np.sqrt(variance / 4000)
 
 
 def test_a_leap_does_not_pass_over_a_pulse():

@@ -50,7 +50,7 @@ def test_the_generator_gives_the_published_sequence():
 def test_poisson_numbers_have_the_right_law():
     draw = jax.jit(jax.vmap(lambda m, words: randomness.poisson(m, tuple(words))[0], (None, 0)))
     words = randomness.streams(0, 0, 50_000)
-    for mean in (0.3, 9.9, 10.0, 250.0, 1e10):
+    for mean in (0.3, 9.9, 10.0, 250.0, 1e10, 1e15):
         sample = np.asarray(draw(mean, words))
         points = np.unique(sample)[:: max(len(np.unique(sample)) // 200, 1)]
         seen = np.searchsorted(np.sort(sample), points, side="right") / len(sample)
