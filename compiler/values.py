@@ -35,6 +35,7 @@ def initial_expressions(model: Model) -> dict[str, Expr]:
     known: dict[str, Expr] = {}
     for name in initial_order(model):
         known[name] = replaced(written[name], known, model)
+        build.require_within_limits(known[name], model.variables[name].value_span)
     return {name: known[name] for name in written}
 
 
@@ -74,8 +75,10 @@ def replaced(expr: Expr, definitions: Mapping[str, Expr], model: Model) -> Expr:
 
 
 def missing(model: Model, exprs: Iterable[Expr]) -> list[Variable]:
+    if not model.symbolic_parameters:
+        return []
     used = set(rewrite.names(*exprs, kind="parameter"))
-    return [p for p in model.parameters if p.value is None and p.name in used]
+    return [parameter for parameter in model.symbolic_parameters if parameter.name in used]
 
 
 def require_values(lacking: Sequence[Variable], purpose: str) -> None:
@@ -88,23 +91,42 @@ def require_values(lacking: Sequence[Variable], purpose: str) -> None:
 
 def with_settings(model: Model, settings: Sequence[Assignment]) -> Model:
     """A setting that uses other parameters sees their new numbers, and its own old one."""
-    for setting in sorted(settings, key=lambda s: bool(s.value.uses)):
-        variable, value = model.variables[setting.target.name], setting.value
-        if variable.kind == "state" and value.uses:
-            own = {variable.name: variable.current or build.ZERO}
-            changed = _with_formula(variable, setting, replaced(value, own, model))
-        elif missing(model, [value]):
-            changed = replace(variable, value=None)
-        else:
-            fixed = {p.name: p.value for p in model.parameters if p.value}
-            changed = _with_constant(
-                variable, setting, rewrite.without_names(replaced(value, fixed, model))
-            )
-        model = with_variable(model, replace(changed, value_span=setting.span))
-    _require_no_cycle(model, settings)
+    current = dict(model.variables)
+    for setting in _in_order(settings):
+        changed = _after(setting, current, model)
+        current[changed.name] = replace(changed, value_span=setting.span)
+    model = _with_variables(model, current)
+    for group in components(initial_uses(model)):
+        _require_no_cycle(group, settings)
     if faults := list(range_faults(model)):
         raise EpicError(*faults)
     return model
+
+
+def _in_order(settings: Sequence[Assignment]) -> Iterator[Assignment]:
+    """Each after those of the parameters that it uses; those of one name stay as written."""
+    by_name: dict[str, list[Assignment]] = {}
+    for setting in settings:
+        by_name.setdefault(setting.target.name, []).append(setting)
+    uses = {
+        name: [n for n in rewrite.names(*(s.value for s in own), kind="parameter") if n in by_name]
+        for name, own in by_name.items()
+    }
+    for group in components(uses):
+        _require_no_cycle(group, settings)
+        yield from by_name[group[0]]
+
+
+def _after(setting: Assignment, current: Mapping[str, Variable], model: Model) -> Variable:
+    variable, value = current[setting.target.name], setting.value
+    if variable.kind == "state" and value.uses:
+        own = {variable.name: variable.current or build.ZERO}
+        return _with_formula(variable, setting, replaced(value, own, model))
+    inputs = {name: current[name].value for name in rewrite.names(value)}
+    known = {name: number for name, number in inputs.items() if number}
+    if len(known) < len(inputs):
+        return replace(variable, value=None)
+    return _with_constant(variable, setting, rewrite.without_names(replaced(value, known, model)))
 
 
 def constant(values: Any, target: Ref) -> Expr:
@@ -207,16 +229,20 @@ def _with_constant(variable: Variable, setting: Assignment, value: Expr) -> Vari
 
 
 def with_variable(model: Model, changed: Variable) -> Model:
+    return _with_variables(model, {changed.name: changed})
+
+
+def _with_variables(model: Model, changed: Mapping[str, Variable]) -> Model:
     states, parameters = (
-        tuple(changed if old.name == changed.name else old for old in variables)
+        tuple(changed.get(old.name, old) for old in variables)
         for variables in (model.states, model.parameters)
     )
     return replace(model, states=states, parameters=parameters)
 
 
-def _require_no_cycle(model: Model, settings: Sequence[Assignment]) -> None:
-    for group in components(initial_uses(model)):
-        if group[1:]:
-            span: Span | None = next((s.span for s in settings if s.target.name in group), None)
-            message = f"the initial values of {listed(group)} are defined in terms of each other"
-            raise EpicError(Diagnostic("E012", message, span))
+def _require_no_cycle(group: list[str], settings: Sequence[Assignment]) -> None:
+    if group[1:]:
+        span: Span | None = next((s.span for s in settings if s.target.name in group), None)
+        message = f"the values of {listed(group)} are set in terms of each other"
+        hint = "a setting sees the new values of the others: give one of them a number"
+        raise EpicError(Diagnostic("E012", message, span, hint))

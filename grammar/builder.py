@@ -6,7 +6,7 @@ import unicodedata
 from dataclasses import replace
 from decimal import Decimal
 from fractions import Fraction
-from typing import Any
+from typing import Any, TypeVar
 
 from lark import Token, Tree
 
@@ -14,10 +14,11 @@ from epic.grammar import limits, tree
 from epic.grammar.diagnostics import Diagnostic, Source, Span
 
 _OPERATORS = {"PLUS": "+", "MINUS": "-", "TIMES": "*", "OVER": "/"}
-_COMPARISONS = {"≤": "<=", "≥": ">=", "≠": "!="}
+_COMPARISONS = dict.fromkeys("≤⩽≦", "<=") | dict.fromkeys("≥⩾≧", ">=") | {"≠": "!="}
 _CHAINS = {"expr", "conjunction", "comparison", "sum", "product"}
 _TUPLES = {"indices", "bindings", "sources"}
 _MINUSES = str.maketrans("−–", "--")
+_Node = TypeVar("_Node", bound=tree.Node)
 
 
 class Builder:
@@ -73,18 +74,18 @@ class Builder:
     _superscript = _power
 
     def _call(self, span: Span, function: tree.Node, *arguments: tree.Node) -> tree.Node:
-        return tree.Call(span, function, arguments)
+        return tree.Call(span, _upright(function), arguments)
 
     _prior = _call
 
     def _comprehension(self, span: Span, function: tree.Node, body: Any, bindings: Any) -> Any:
-        return tree.Call(span, function, (body,), bindings)
+        return tree.Call(span, _upright(function), (body,), bindings)
 
     def _subscript(self, span: Span, array: tree.Node, indices: Any) -> tree.Node:
         return tree.Subscript(span, array, indices) if indices else array
 
     def _member(self, span: Span, owner: tree.Node, name: tree.Name) -> tree.Node:
-        return tree.Member(span, owner, name)
+        return tree.Member(span, _upright(owner), _upright(name))
 
     def _items(self, span: Span, *items: tree.Node) -> tree.Node:
         return tree.Items(span, items)
@@ -145,7 +146,7 @@ class Builder:
 
     def _leibniz(self, span: Span, top: tree.Name, indices: Any, *rest: Any) -> Any:
         _, bottom, value, bindings = rest
-        if bottom.text != "dt" or not top.text.startswith("d") or top.text == "d":
+        if _upright(bottom).text != "dt" or _upright(top).text[0] != "d" or not top.text[1:]:
             message, hint = "the left side is not a derivative", "write `dS/dt = …` or `S' = …`"
             self.errors.append(Diagnostic("E003", message, top.span.to(bottom.span), hint))
             return None
@@ -204,6 +205,13 @@ class Builder:
 
     def _observation(self, span: Span, column: tree.Name | tree.String, law: tree.Call) -> Any:
         return tree.Observation(span, column.text, law)
+
+
+def _upright(node: _Node) -> _Node:
+    """An equation editor's `𝑒𝑥𝑝` as `exp`."""
+    if isinstance(node, tree.Name):
+        return replace(node, text=unicodedata.normalize("NFKC", node.text))
+    return node
 
 
 def _text(string: tree.String | None) -> str:

@@ -2,10 +2,11 @@
 
 import codecs
 import re
+from collections.abc import Iterable
 from pathlib import Path
 
 from epic.grammar import limits
-from epic.grammar.diagnostics import Source, Span, error
+from epic.grammar.diagnostics import Diagnostic, Source, Span, error, listed
 
 # UTF-32 first: its little-endian mark begins with that of UTF-16.
 _MARKS = (
@@ -16,6 +17,8 @@ _MARKS = (
     (codecs.BOM_UTF8, "utf-8-sig"),
 )
 _XML_ENCODING = re.compile(rb"""\s*<\?xml[^>]*encoding\s*=\s*["']([\w.-]+)""")
+_LAST_RESORT = "cp1252"
+SAVE_HINT = "save the file in UTF-8"
 _CONTROLS = frozenset(map(chr, range(32))) - set("\t\n\r\f\v")
 
 
@@ -32,21 +35,22 @@ def read_bytes(path: Path, most: int, span: Span | None = None) -> bytes:
     return data
 
 
-def read_source(path: Path, most: int = limits.SPEC_BYTES, span: Span | None = None) -> Source:
-    text = decode(read_bytes(path, most, span))
-    if text is None:
-        hint = "save it as plain text, in UTF-8 if the program offers a choice"
-        raise error("E002", f"{path} is not a text file", span, hint)
-    return source_of(str(path), text)
+def read_source(path: Path, most: int = limits.SPEC_BYTES) -> Source:
+    source = decode(str(path), read_bytes(path, most))
+    if source is None:
+        message = f"{path} is not a text file in Unicode or Windows-1252"
+        raise error("E002", message, None, f"{SAVE_HINT}, as plain text")
+    return source
 
 
-def source_of(name: str, text: str) -> Source:
+def source_of(name: str, text: str, is_guessed: bool = False) -> Source:
     """A source with plain line ends, and no byte-order or DOS end-of-file mark."""
     text = text.removeprefix("\ufeff").removesuffix("\x1a")
-    return Source(name, text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n"))
+    text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+    return Source(name, text, is_guessed)
 
 
-def decode(data: bytes) -> str | None:
+def decode(name: str, data: bytes) -> Source | None:
     """From UTF-8, -16 or -32, what an XML file declares, or Windows-1252; None if it is binary."""
     for encoding in _encodings(data):
         try:
@@ -54,8 +58,15 @@ def decode(data: bytes) -> str | None:
         except (UnicodeError, LookupError):
             continue
         if _CONTROLS.isdisjoint(text.removesuffix("\x1a")):
-            return text
+            return source_of(name, text, is_guessed=encoding == _LAST_RESORT)
     return None
+
+
+def code_page_warning(words: Iterable[str], span: Span | None) -> Diagnostic:
+    """For words of a file whose encoding is a guess."""
+    shown = listed((f"`{word[:40]}`" for word in words), 3)
+    message = f"the file is not Unicode, and was read as Windows-1252, which gives {shown}"
+    return Diagnostic("W005", message, span, f"if that is not what you typed, {SAVE_HINT}")
 
 
 def _encodings(data: bytes) -> list[str]:
@@ -68,4 +79,4 @@ def _encodings(data: bytes) -> list[str]:
         return ["utf-16-be" if even > odd else "utf-16-le"]
     # Valid UTF-8 comes first, since editors save as that and leave the declaration as it was.
     declared = _XML_ENCODING.match(data)
-    return ["utf-8", *([declared[1].decode()] if declared else []), "cp1252"]
+    return ["utf-8", *([declared[1].decode()] if declared else []), _LAST_RESORT]

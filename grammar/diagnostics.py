@@ -5,6 +5,7 @@ from __future__ import annotations
 import difflib
 import textwrap
 import unicodedata
+import warnings
 from bisect import bisect_right
 from collections.abc import Iterable
 from dataclasses import dataclass, field
@@ -19,6 +20,8 @@ class Source:
 
     name: str
     text: str = field(repr=False)
+    is_guessed: bool = False
+    """Whether the file did not say its encoding, and was taken to be in Windows-1252."""
 
     @cached_property
     def line_starts(self) -> list[int]:
@@ -112,6 +115,12 @@ class EpicWarning(UserWarning):
 def error(code: str, message: str, span: Span | None = None, hint: str | None = None) -> EpicError:
     """The exception for a single fault."""
     return EpicError(Diagnostic(code, message, span, hint))
+
+
+def warn(diagnostics: Iterable[Diagnostic]) -> None:
+    """Gives each as an `EpicWarning`, from the line that called the caller."""
+    for diagnostic in diagnostics:
+        warnings.warn(str(diagnostic), EpicWarning, stacklevel=3)
 
 
 def did_you_mean(word: str, known: Iterable[str]) -> str | None:

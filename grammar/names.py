@@ -16,7 +16,12 @@ _LOWER = dict(zip(_SPELLINGS.split(), "αβγδεζηθικλμνξοπρστυ�
 GREEK = _LOWER | {word.capitalize(): letter.upper() for word, letter in _LOWER.items()}
 """English spelling to letter."""
 
-_SPELLED = re.compile(rf"({'|'.join(GREEK)})(?=\d*(_.*)?$)")
+# NFKC leaves these alone. Windows-1252 has no β, and saves it as ß.
+_LETTER_OF = GREEK | dict(zip("ßɑɣɛɸɅ∆", "βαγεφΛΔ", strict=True))
+_LATIN_TWINS = str.maketrans(
+    "ΑΒΕΖΗΙΚΜΝΟΡΤΥΧοАВЕКМНОРСТХаеорсух", "ABEZHIKMNOPTYXoABEKMHOPCTXaeopcyx"
+)
+_SPELLED = re.compile(rf"({'|'.join(_LETTER_OF)})(?=\d*(_.*)?$)")
 _SPELLING_OF = {letter: word for word, letter in GREEK.items()}
 
 
@@ -26,7 +31,12 @@ def canonical(name: str) -> str:
     # NFKC folds subscript digits, mathematical italics and the look-alikes µ ϕ ϵ ϑ ϱ.
     name = unicodedata.normalize("NFKC", name)
     spelled = _SPELLED.match(name)
-    return GREEK[spelled[1]] + name[spelled.end() :] if spelled else name
+    return _LETTER_OF[spelled[1]] + name[spelled.end() :] if spelled else name
+
+
+def looks(name: str) -> str:
+    """What names that the eye cannot tell apart share, as Latin `I` and Greek `Ι` do."""
+    return canonical(name).translate(_LATIN_TWINS)
 
 
 def spelled_out(text: str) -> str:

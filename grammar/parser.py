@@ -12,35 +12,15 @@ from lark import Lark, Token, UnexpectedToken
 from epic.grammar import limits, syntax_errors, tree
 from epic.grammar.builder import Builder
 from epic.grammar.cache import cache_folder
-from epic.grammar.diagnostics import Diagnostic, EpicError, Source
+from epic.grammar.diagnostics import Diagnostic, EpicError, Source, warn
+from epic.grammar.misreadings import misreadings
 from epic.grammar.names import canonical
 from epic.grammar.tokens import significant, statement_around
 
 # Each error costs one more pass over the text, so the passes share a budget of tokens.
 _MOST_ERRORS = 30
 _REPARSED_TOKENS = 300_000
-_KEYWORDS = {
-    "_MODEL",
-    "_SOURCE",
-    "_TIME",
-    "_AXIS",
-    "_COMPARTMENTS",
-    "_PARAMETERS",
-    "_FLOWS",
-    "_EQUATIONS",
-    "_INFECTED",
-    "_NEW_INFECTIONS",
-    "_DISEASE_FREE",
-    "_SCENARIO",
-    "_CLAIMS",
-    "_EVENTS",
-    "_OBSERVE",
-    "_WITHIN",
-    "_EVERY",
-    "_FROM",
-    "_UNTIL",
-    "_WHEN",
-}
+_KEYWORDS = {*syntax_errors.BLOCKS, "within", "every", "from", "until", "when"}
 
 
 @dataclass(frozen=True)
@@ -64,14 +44,17 @@ def parse(source: Source) -> tree.Spec:
         del tokens[statement]
     builder = Builder(source)
     statements = builder.build(parsed)
-    return tree.Spec(source, statements, (*errors, *builder.errors), frozenset(skipped))
+    found = (*errors, *builder.errors, *misreadings(source, tokens))
+    return tree.Spec(source, statements, found, frozenset(skipped))
 
 
 def parse_fragment(source: Source, rule: str) -> tree.Node:
     """A `query` or a `setting`, as given on the command line."""
-    parsed = _feed(source, _tokens(source), rule)
+    tokens = _tokens(source)
+    parsed = _feed(source, tokens, rule)
     if isinstance(parsed, _Stuck):
         raise EpicError(parsed.diagnostic)
+    warn(misreadings(source, tokens))
     node: tree.Node = Builder(source).build(parsed)
     return node
 
@@ -122,9 +105,9 @@ def _allowed_at(tokens: list[Token], position: int, start: str) -> set[str]:
 def _as_keyword(tokens: list[Token], position: int, parser: Any) -> Token:
     """A keyword is an ordinary name wherever the parser is not waiting for it."""
     token = tokens[position]
-    keyword = f"_{token.upper()}"
-    if token.type != "NAME" or keyword not in _KEYWORDS or not token.islower():
+    if token.type != "NAME" or token not in _KEYWORDS:
         return token
+    keyword = f"_{token.upper()}"
     is_label = tokens[position + 1].type == "COLON"
     # `choices` is quick, but an LALR table lists more than can really follow.
     is_awaited = keyword in parser.choices() and keyword in parser.accepts()

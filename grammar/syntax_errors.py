@@ -4,31 +4,21 @@ from __future__ import annotations
 
 import unicodedata
 from collections.abc import Collection
+from dataclasses import replace
 
 from lark import Token
 
-from epic.grammar.diagnostics import Diagnostic, Source, did_you_mean
+from epic.grammar.diagnostics import Diagnostic, Source, Span, did_you_mean
+from epic.grammar.habits import character_hint, habit_hint
 from epic.grammar.names import RESERVED
-from epic.grammar.tokens import span_of
+from epic.grammar.tokens import block_around, is_line_end, span_of, statement_around
 
-_BLOCKS = [
+BLOCKS = [
     "model", "source", "time", "axis", "let", "compartments", "parameters", "flows", "equations",
     "infected", "new_infections", "disease_free", "scenario", "claims", "events", "observe",
 ]  # fmt: skip
 _OPERATORS = ("PLUS", "MINUS", "TIMES", "OVER")
 _OPERAND_ENDS = {"NAME", "NUMBER", "RPAR", "RSQB", "SUPERSCRIPT"}
-_STRAY_HINTS = {
-    '"': 'close the string with `"` on the same line',
-    "“": "close the string with `”` on the same line",
-    "%": "write a share as a fraction of 1, such as `0.05`; the remainder is `mod(a, b)`",
-    "&": "write `and`",
-    "|": "write `or`, or `abs(x)` for an absolute value",
-    "!": "write `not`, or `!=` for 'differs from'",
-    "√": "write `sqrt(…)`",
-    "∞": "write `inf`",
-    "\\": "write a Greek letter without the backslash: `beta`",
-    "—": "write a minus sign as `-`",
-}
 _SHOWN = {
     "NAME": "a name", "NUMBER": "a number", "STRING": "a string in double quotes",
     "LBRACE": "`{`", "RPAR": "`)`", "RSQB": "`]`", "EQUAL": "`=`", "AT": "`at`", "_ARROW": "`->`",
@@ -39,21 +29,33 @@ _SHOWN = {
 def unexpected(
     source: Source, tokens: list[Token], at: int, allowed: Collection[str]
 ) -> Diagnostic:
-    token = tokens[at]
-    span = span_of(source, token)
-    before = tokens[at - 1] if at else Token("_END", "\n")
     if comma := _decimal_comma(source, tokens, at):
         return comma
+    token, block = tokens[at], block_around(tokens, at)
+    span = span_of(source, token)
     if token.type == "UNCLOSED":
-        return Diagnostic(
-            "E003", f"this `{token}` is never closed", span, "add its closing bracket"
-        )
-    if token.type == "STRAY":
-        return _stray(source, token)
+        message = f"this `{token}` is never closed"
+        return Diagnostic("E003", message, span, "add its closing bracket")
+    fault = (
+        _stray(token, span) if token.type == "STRAY" else _misplaced(source, tokens, at, allowed)
+    )
+    start = statement_around(tokens, at).start
+    if tokens[start].type in _OPERATORS and start and is_line_end(tokens[start - 1]):
+        hint = "to continue a line, end the line above with the operator"
+        message = f"this line starts with `{tokens[start]}`"
+        return Diagnostic("E003", message, span_of(source, tokens[start]), hint)
+    return replace(fault, hint=habit_hint(span, block) or fault.hint)
+
+
+def _misplaced(
+    source: Source, tokens: list[Token], at: int, allowed: Collection[str]
+) -> Diagnostic:
+    token, before = tokens[at], tokens[at - 1] if at else Token("_END", "\n")
+    span = span_of(source, token)
     if token in RESERVED and "NAME" in allowed and before.type in ("_END", "LBRACE", "COMMA"):
         return Diagnostic("E006", f"`{token}` is a reserved word", span, f"call it `{token}_`")
-    if "_COMPARTMENTS" in allowed and token.type not in _OPERATORS:
-        hint = did_you_mean(token, _BLOCKS) or (
+    if "_COMPARTMENTS" in allowed:
+        hint = did_you_mean(token, BLOCKS) or (
             "a statement starts with a block such as `compartments { … }`, `parameters { … }` or "
             "`flows { … }`, or with `let name = …`"
         )
@@ -62,20 +64,17 @@ def unexpected(
         message = f"an operator is missing between `{before}` and `{token}`"
         product = f"`{before}*{token}`" if before.type in ("NAME", "NUMBER") else "`*` between them"
         hint = f"nothing is multiplied silently: write {product}"
-        if at + 1 < len(tokens) and tokens[at + 1].type == "EQUAL" and before.type == "NUMBER":
+        if tokens[at + 1].type == "EQUAL" and before.type == "NUMBER" and "AT" not in allowed:
             hint = f"separate declarations with a comma: `{before}, {token}`"
         return Diagnostic("E004", message, span_of(source, before).to(span), hint)
-    if token.type == "LBRACE" and before in _BLOCKS:
+    if token.type == "LBRACE" and before in BLOCKS:
         message = f"`{before}` starts inside another block"
-        return Diagnostic(
-            "E003", message, span_of(source, before), "close the block above with `}`"
-        )
+        hint = "close the block above with `}`"
+        return Diagnostic("E003", message, span_of(source, before), hint)
     return Diagnostic("E003", f"unexpected {_describe(token)}", span, _hint(token, before, allowed))
 
 
 def _hint(token: Token, before: Token, allowed: Collection[str]) -> str:
-    if token.type in _OPERATORS and before.type == "_END":
-        return "to continue a line, end the line above with the operator"
     if "AT" in allowed and "EQUAL" in allowed and token.type in ("_END", "RBRACE", "COLON"):
         return "a flow ends in `= flux` or `at rate`"
     if token == "=" and "COMPARE" in allowed:
@@ -105,17 +104,16 @@ def _decimal_comma(source: Source, tokens: list[Token], at: int) -> Diagnostic |
     return None
 
 
-def _stray(source: Source, token: Token) -> Diagnostic:
-    span = span_of(source, token)
+def _stray(token: Token, span: Span) -> Diagnostic:
     if token in '"“':
-        return Diagnostic("E003", "this string is never closed", span, _STRAY_HINTS[token])
+        hint = 'close the string with `"` on the same line'
+        return Diagnostic("E003", "this string is never closed", span, hint)
     shown = f"`{token}`" if token.isprintable() else f"U+{ord(token):04X}"
-    name = unicodedata.name(token, "control character").lower()
-    hint = _STRAY_HINTS.get(token, "remove it, or put it in a string or after `#`")
-    return Diagnostic("E003", f"unexpected character {shown} ({name})", span, hint)
+    name = unicodedata.name(token, "unprintable").lower()
+    return Diagnostic("E003", f"unexpected character {shown} ({name})", span, character_hint(token))
 
 
 def _describe(token: Token) -> str:
     if token.type == "$END":
         return "end of the text"
-    return "end of the line" if token == "\n" else f"`{token[:40]}`"
+    return "end of the line" if is_line_end(token) else f"`{token[:40]}`"

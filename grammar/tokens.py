@@ -10,13 +10,18 @@ from epic.grammar import limits
 from epic.grammar.diagnostics import Source, Span
 
 _CLOSER_OF = {"LPAR": "RPAR", "LSQB": "RSQB"}
-_ARITHMETIC = {"PLUS", "MINUS", "TIMES", "OVER", "_POWER"}
+_CONTINUING = {"PLUS", "MINUS", "TIMES", "OVER", "_POWER", "_END"}
 # None of these can stand inside brackets, so a bracket still open at one was left open.
 _STATEMENT_ONLY = {"LBRACE", "RBRACE", "EQUAL", "_ARROW", "AT", "LET", "_ABOUT"}
 
 
 def span_of(source: Source, token: Token) -> Span:
     return Span(source, token.start_pos or 0, token.end_pos or 0)
+
+
+def is_line_end(token: Token) -> bool:
+    """A newline, or one of the line breaks that word processors write."""
+    return token.type == "_END" and token != ";"
 
 
 def significant(source: Source, lexed: Iterable[Token]) -> list[Token]:
@@ -29,9 +34,9 @@ def significant(source: Source, lexed: Iterable[Token]) -> list[Token]:
             depth += 1
         elif token.type in _CLOSER_OF.values():
             depth = max(0, depth - 1)
-        elif token == "\n" and (depth or not kept or kept[-1].type in {*_ARITHMETIC, "_END"}):
+        elif is_line_end(token) and (depth or not kept or kept[-1].type in _CONTINUING):
             continue
-        elif token.type == "LBRACE" and kept and kept[-1] == "\n":
+        elif token.type == "LBRACE" and kept and is_line_end(kept[-1]):
             kept.pop()
         kept.append(token)
     return kept
@@ -50,6 +55,17 @@ def statement_around(tokens: list[Token], position: int) -> slice:
         depth += (tokens[end].type == "LBRACE") - (tokens[end].type == "RBRACE")
         end += 1
     return slice(start, max(end, start + 1))
+
+
+def block_around(tokens: list[Token], position: int) -> str:
+    """The first word of the outermost block that holds a token, or "" outside any."""
+    depth, word, is_first = 0, "", True
+    for token in tokens[:position]:
+        if is_first and not depth:
+            word = str(token)
+        depth = max(0, depth + (token.type == "LBRACE") - (token.type == "RBRACE"))
+        is_first = token.type == "_END"
+    return word if depth else ""
 
 
 def _mark_unclosed(source: Source, lexed: Iterable[Token]) -> list[Token]:

@@ -216,6 +216,6 @@ class Spec:
 
     source: Source
     statements: tuple[Node, ...]
-    errors: tuple[Diagnostic, ...] = ()
+    diagnostics: tuple[Diagnostic, ...] = ()
     skipped_names: frozenset[str] = frozenset()
     """Names in statements that did not parse. Later checks stay quiet about them."""

@@ -9,6 +9,7 @@ from fractions import Fraction
 
 from epic.compiler.ir.nodes import Apply, Expr, Index, Named, Number, Ref, Stack, Sum, Table
 from epic.grammar import limits
+from epic.grammar.diagnostics import Span
 
 COMPARISONS: dict[str, Callable[[Fraction, Fraction], bool]] = {
     "<": operator.lt, "<=": operator.le, ">": operator.gt, ">=": operator.ge,
@@ -18,7 +19,9 @@ OPPOSITE = {"<": ">=", "<=": ">", ">": "<=", ">=": "<", "==": "!=", "!=": "=="}
 CONDITIONS = frozenset([*COMPARISONS, "and", "or", "not", "true", "false"])
 DIVISIONS = ("inv", "inv0")
 _COMMON = {k: Number(Fraction(k)) for k in range(-9, 10)}
-_MOST_BITS = 40 * limits.NUMBER_DIGITS
+# Python prints no integer of more than 4,300 digits.
+_MOST_BITS = 14_000
+_MOST_BITS_OF_A_POWER = 1_100
 
 
 def number(value: int | float | Fraction) -> Number:
@@ -104,6 +107,14 @@ def is_undefined(expr: Expr) -> bool:
     return "undefined" in expr.uses
 
 
+def require_within_limits(expr: Expr, span: Span | None = None) -> None:
+    what = "of this expression, with every name written out,"
+    if expr.size > limits.EXPRESSION_SIZE:
+        raise limits.exceeded(f"the size {what}", limits.EXPRESSION_SIZE, span)
+    if expr.depth > limits.EXPRESSION_DEPTH:
+        raise limits.exceeded(f"the depth {what}", limits.EXPRESSION_DEPTH, span)
+
+
 def neg(expr: Expr) -> Expr:
     return mul(MINUS_ONE, expr)
 
@@ -135,9 +146,10 @@ def power(base: Expr, exponent: Expr) -> Expr:
     if n <= 0:
         return inv(power(base, number(-n))) if n else ONE
     if isinstance(base, Number) and (root := _exact_root(base.value, n.denominator)) is not None:
-        if max(root.numerator, root.denominator, key=abs).bit_length() * n.numerator > _MOST_BITS:
-            raise limits.exceeded("the number of digits in this power", limits.NUMBER_DIGITS)
-        return number(root**n.numerator)
+        # 0.9999^365 has 1,460 digits, and is better left as it is written.
+        bits = math.log2(max(abs(root.numerator), root.denominator)) * n.numerator
+        if bits <= _MOST_BITS_OF_A_POWER:
+            return number(root**n.numerator)
     return Apply("pow", (base, exponent))
 
 

@@ -274,6 +274,10 @@ class Model:
         return not any("time" in flow.flux.uses for flow in self.flows)
 
     @cached_property
+    def symbolic_parameters(self) -> list[Variable]:
+        return [parameter for parameter in self.parameters if parameter.value is None]
+
+    @cached_property
     def assigned_parameters(self) -> list[Variable]:
         """The parameters that an event changes."""
         targets = {a.target.name for event in self.events for a in event.assignments}

@@ -58,7 +58,7 @@ def number_text(value: Fraction) -> str:
     if rest != 1:
         return f"{value.numerator}/{value.denominator}"
     places = next(k for k in itertools.count() if 10**k % value.denominator == 0)
-    digits = str(abs(value.numerator) * 10**places // value.denominator)
+    digits = str(Decimal(abs(value.numerator) * 10**places // value.denominator))
     significant = digits.rstrip("0") or "0"
     exponent = len(digits) - len(significant) - places
     decimal = Decimal((value < 0, tuple(map(int, significant)), exponent))

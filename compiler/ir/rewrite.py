@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 
 from epic.compiler.ir import build
 from epic.compiler.ir.nodes import (
@@ -158,11 +158,14 @@ def sum_over(index: Index, body: Expr) -> Expr:
     return build.summed(bound, reindex(body, {index: bound}))
 
 
+def sum_over_all(indices: Sequence[Index], body: Expr) -> Expr:
+    for index in reversed(indices):
+        body = sum_over(index, body)
+    return body
+
+
 def total(expr: Expr, keep: Collection[Index] = ()) -> Expr:
-    for index in reversed(expr.free):
-        if index not in keep:
-            expr = sum_over(index, expr)
-    return expr
+    return sum_over_all([index for index in expr.free if index not in keep], expr)
 
 
 def canonicaliser() -> Rewriter:

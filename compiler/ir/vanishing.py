@@ -102,7 +102,10 @@ class ShareGuard:
         def is_member(ref: Ref) -> bool:
             return any(
                 ref.name == member.name
-                and all(a == b or a.base in summed for a, b in zip(member.indices, ref.indices))  # noqa: B905
+                and all(
+                    a == b or a.base in summed
+                    for a, b in zip(member.indices, ref.indices, strict=True)
+                )
                 for member in members
             )
 

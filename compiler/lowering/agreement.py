@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 from collections.abc import Collection, Iterable, Sequence
+from fractions import Fraction
 
 from epic.compiler.ir import build, rewrite
 from epic.compiler.ir.nodes import Expr, Index, Quantity
-from epic.compiler.lowering.symbols import Symbol, Value
+from epic.compiler.lowering.symbols import Symbol, Symbols, Value
 from epic.compiler.lowering.units import Unit
 from epic.grammar import tree
 from epic.grammar.diagnostics import Span, error
@@ -21,12 +22,27 @@ def is_condition(expr: Expr) -> bool:
     )
 
 
-def combined(
-    expr: Expr, parts: Sequence[Value], unit: Unit | None, additive: bool = False
-) -> Value:
-    timed = [part.timed for part in parts if part.expr is not build.ZERO]
-    mixed = any(part.mixed for part in parts) or (additive and len(set(timed)) > 1)
-    return Value(expr, unit, any(timed), mixed)
+def from_terms(expr: Expr, terms: Sequence[Value], nodes: Sequence[tree.Node]) -> Value:
+    """A sum, or a choice, of values that must have one unit."""
+    powers = {term.time_power for term in terms if term.expr is not build.ZERO} or {Fraction(0)}
+    time_power = powers.pop() if len(powers) == 1 else None
+    return Value(expr, same_unit(terms, nodes), time_power, any(term.timed for term in terms))
+
+
+def from_factors(expr: Expr, factors: Iterable[tuple[Value, Fraction | int]]) -> Value:
+    """A product of values, each to a power."""
+    unit: Unit | None = Unit()
+    time_power: Fraction | None = Fraction(0)
+    timed = False
+    for factor, exponent in factors:
+        unit = unit and factor.unit and unit * factor.unit**exponent
+        timed |= factor.timed
+        if time_power is None or factor.time_power is None:
+            time_power = None
+        elif factor.time_power:
+            time_power += factor.time_power * exponent
+    is_free_of_time = unit is not None and time_power == 0
+    return Value(expr, unit, time_power, timed and not is_free_of_time)
 
 
 def same_unit(values: Sequence[Value], nodes: Sequence[tree.Node], what: str = "") -> Unit | None:
@@ -51,13 +67,18 @@ def require_unit(value: Value, wanted: Unit | None, what: str, span: Span) -> No
         raise error("E041", f"{what} must be in {wanted}, but this is in {value.unit}", span, hint)
 
 
-def in_declared_unit(value: Value, symbol: Symbol, span: Span) -> Expr:
+def in_declared_unit(value: Value, symbol: Symbol, span: Span, symbols: Symbols) -> Expr:
     """A value for a compartment or parameter. Bare numbers are already in its declared unit."""
     require_unit(value, symbol.unit, f"`{symbol.name.text}`", span)
-    if value.mixed and symbol.scale != 1:
+    if not value.timed or symbol.scale == 1 or symbol.value is None:
+        return value.expr
+    if value.time_power is None:
         message = "it is not clear which unit of time the bare terms of this sum are in"
         raise error("E041", message, span, "declare each term as a parameter with its unit")
-    return build.mul(build.number(1 / symbol.scale), value.expr) if value.timed else value.expr
+    if value.time_power != symbol.value.time_power:
+        message = f"the factors here that have no unit are taken to count in {symbols.time_unit}s"
+        symbols.doubt(message, span, "declare each as a parameter with its unit")
+    return build.mul(build.number(1 / symbol.scale), value.expr)
 
 
 def require_shape(expr: Expr, allowed: Collection[Index], what: str, span: Span) -> None:

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 from epic.compiler import tables
 from epic.compiler.ir import build
 from epic.compiler.ir.nodes import Axis, Data, Index, Series, Table
-from epic.compiler.lowering.agreement import combined, same_unit
+from epic.compiler.lowering.agreement import from_terms
 from epic.compiler.lowering.scope import Scope, label_text
 from epic.compiler.lowering.symbols import Symbols, Value
 from epic.compiler.lowering.units import whole_number
@@ -43,6 +43,8 @@ def lower_axis(statement: tree.Axis, symbols: Symbols) -> Axis:
 
 
 def lower_items(expressions: Expressions, node: tree.Items, scope: Scope) -> Value:
+    if len(node.items) == 1 and not scope.shape:
+        raise error("E030", "square brackets make a list", node.span, "group with round brackets")
     shape = _shape(node, scope)
     if not shape:
         hint = "declare its axes, as in `γ[age] = [0.2, 0.1]`"
@@ -61,7 +63,7 @@ def lower_items(expressions: Expressions, node: tree.Items, scope: Scope) -> Val
         )
     values = expressions.numbers(node.items, replace(scope, shape=shape[1:]))
     stacked = build.stack(shape[0], (value.expr for value in values))
-    return combined(stacked, values, same_unit(values, node.items), additive=True)
+    return from_terms(stacked, values, node.items)
 
 
 def lower_csv(symbols: Symbols, node: tree.Call, scope: Scope) -> Value:

@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
+import re
 from dataclasses import replace
 from fractions import Fraction
 from typing import TYPE_CHECKING
 
 from epic.compiler.ir import build, equations, rewrite
 from epic.compiler.lowering import arrays, quantities
-from epic.compiler.lowering.agreement import combined, same_unit
+from epic.compiler.lowering.agreement import from_factors, from_terms, same_unit
 from epic.compiler.lowering.scope import Scope
 from epic.compiler.lowering.symbols import AlreadyReported, Value
 from epic.compiler.lowering.units import Unit
@@ -21,12 +22,26 @@ if TYPE_CHECKING:
 
 TALLIES = ("cumulative", "incidence")
 _OF_PURE_NUMBERS = ("exp", "log", "sin", "cos", "tan", "tanh")
-_ARGUMENT_COUNTS = {
+FUNCTIONS = {
     **dict.fromkeys([*_OF_PURE_NUMBERS, "sqrt", "abs", "floor", "ceil", "sum", *TALLIES], 1),
     **{"mod": 2, "if": 3, "min": None, "max": None},
 }
-FUNCTION_NAMES = (*_ARGUMENT_COUNTS, *quantities.FUNCTIONS, "csv", "interpolate", "steps")
-_KNOWN_AS = {"ln": "log", "ceiling": "ceil", "ifelse": "if", "piecewise": "if"}
+"""With the number of arguments of each; None is two or more."""
+FUNCTION_NAMES = (*FUNCTIONS, *quantities.FUNCTIONS, "csv", "interpolate", "steps")
+_INSTEAD_OF = {
+    word: hint
+    for words, hint in {
+        "ln": "write `log`, which is the natural logarithm",
+        "log10 log2 lg": "write `log(x)/log(10)`, with the base that you mean",
+        "ceiling": "write `ceil`",
+        "pow power": "write `x^y`",
+        "ifelse piecewise": "write `if(condition, a, b)`",
+        "heaviside step sign": "write a step as `if(t >= 5, 1, 0)`",
+        "c": "write a list in square brackets: `[1, 2]`",
+        "diff": "a derivative cannot be used on the right: name its formula with `let`",
+    }.items()
+    for word in words.split()
+}
 
 
 def lower_call(expressions: Expressions, node: tree.Call, scope: Scope) -> Value:
@@ -41,7 +56,7 @@ def lower_call(expressions: Expressions, node: tree.Call, scope: Scope) -> Value
         scope.place == "claim" or not _is_declared(expressions, name)
     ):
         return quantities.lower_function(expressions, node, scope, name)
-    if name not in _ARGUMENT_COUNTS:
+    if name not in FUNCTIONS:
         return _not_a_function(expressions, node, scope, name)
     _check_count(node, name)
     if name == "sum":
@@ -52,15 +67,16 @@ def lower_call(expressions: Expressions, node: tree.Call, scope: Scope) -> Value
         condition = expressions.condition(node.arguments[0], scope)
         values = expressions.numbers(node.arguments[1:], scope)
         chosen = build.choose(condition.expr, values[0].expr, values[1].expr)
-        return combined(chosen, values, same_unit(values, node.arguments[1:]), additive=True)
+        return from_terms(chosen, values, node.arguments[1:])
     values = expressions.numbers(node.arguments, scope)
     result = build.apply(name, *(value.expr for value in values))
     if name in _OF_PURE_NUMBERS:
         pure = [*values, Value(build.ONE, Unit())]
         same_unit(pure, [*node.arguments, node], f"the argument of `{name}`")
         return Value(result, values[0].unit)
-    unit = same_unit(values, node.arguments)
-    return combined(result, values, unit and unit ** Fraction(1, 1 + (name == "sqrt")), True)
+    if name == "sqrt":
+        return from_factors(result, [(values[0], Fraction(1, 2))])
+    return from_terms(result, values, node.arguments)
 
 
 def _is_declared(expressions: Expressions, name: str) -> bool:
@@ -68,28 +84,28 @@ def _is_declared(expressions: Expressions, name: str) -> bool:
 
 
 def _check_count(node: tree.Call, name: str) -> None:
-    wanted, given = _ARGUMENT_COUNTS[name], len(node.arguments)
+    wanted, given = FUNCTIONS[name], len(node.arguments)
     if given == wanted or (wanted is None and given > 1):
         return
     takes = "2 or more arguments" if wanted is None else f"{wanted} argument" + "s" * (wanted > 1)
     hint = "the decimal mark is a point" if given > (wanted or 2) else None
+    if name == "log" and given == 2:
+        hint = f"for another base, {_INSTEAD_OF['log10']}; {hint}"
     raise error("E015", f"`{name}` takes {takes}, but is given {given}", node.span, hint)
 
 
 def _sum(expressions: Expressions, node: tree.Call, scope: Scope) -> Value:
-    if node.bindings:
-        inner = scope.binding(node.bindings, expressions.symbols)
-    else:
-        inner = replace(scope, matched=(), totalled=scope.totalled + "+")
+    inner = scope.in_sum(node.bindings, expressions.symbols)
     value = expressions.number(node.arguments[0], inner)
     if node.bindings:
         over = list(inner.matched[len(scope.matched) :])
     else:
         over = [i for i in value.expr.free if i.variable == i.axis.name + inner.totalled]
-    expr = value.expr
-    for index in reversed(over):
-        expr = rewrite.sum_over(index, expr)
-    return replace(value, expr=expr)
+    if value.expr.free and not over:
+        axis = value.expr.free[0].axis.name
+        hint = f"leave out the index, or bind it inside: `sum(x[b] for b in {axis})`"
+        expressions.symbols.doubt("this sum has only one term", node.span, hint)
+    return replace(value, expr=rewrite.sum_over_all(over, value.expr))
 
 
 def _tally(expressions: Expressions, node: tree.Call, scope: Scope, kind: str) -> Value:
@@ -115,10 +131,15 @@ def _not_a_function(expressions: Expressions, node: tree.Call, scope: Scope, nam
     varies = bool(value.expr.uses & {"state", "time"}) or name == "Rt"
     if varies and len(node.arguments) == 1 and scope.place == "claim":
         return quantities.value_at_time(expressions, value, node, scope)
-    rest = node.span.text[len(written) :]
+    rest = node.span.text[len(written) :].strip()
     hint = f"nothing is multiplied silently: write `{written}*{rest}`"
-    if rest.replace(" ", "") == "(t)":
-        hint = f"write plain `{written}`; a value that varies is `let {written} = …` in `t`"
+    if name and rest.replace(" ", "") == "(t)":
+        hint = f"write plain `{written}`"
+        hint += f"; a value that varies is `let {written} = …` in `t`" * (not varies)
+    elif varies and re.match(r"\(\s*t\s*[-−–]", rest):
+        hint = "there are no delays: a chain of compartments can stand in for one"
+    elif varies and rest == "(0)":
+        hint = "declare the initial value as a parameter, and use that in both places"
     raise error("E004", f"`{written}` is not a function", node.span, hint)
 
 
@@ -127,5 +148,5 @@ def _unknown_function(expressions: Expressions, node: tree.Call, name: str) -> E
     as_product = expressions.symbols.unknown(node.function)
     if isinstance(as_product, EpicError) and as_product.diagnostics[0].code == "E004":
         return as_product
-    hint = did_you_mean(_KNOWN_AS.get(name, name), FUNCTION_NAMES)
+    hint = _INSTEAD_OF.get(name.lower()) or did_you_mean(name, FUNCTION_NAMES)
     return error("E010", f"there is no function `{name}`", node.function.span, hint)

@@ -21,7 +21,7 @@ UNUSED_MARK = "(unused)"
 
 def check_model(model: Model, symbols: Symbols) -> None:
     found = symbols.diagnostics
-    if not symbols.of_kind("compartment") and not symbols.has_errors:
+    if not symbols.of_kind("compartment") and not symbols.errors:
         hint = (
             "declare some, as in `compartments { S = 990, I = 10, R }`; `epic new` writes a starter"
         )
@@ -33,8 +33,8 @@ def check_model(model: Model, symbols: Symbols) -> None:
         *_misplaced_incidence(model),
         *_instant_triggers(model),
     ]
-    found += values.range_faults(model, constants_only=symbols.has_errors)
-    if not symbols.has_errors:
+    found += values.range_faults(model, constants_only=bool(symbols.errors))
+    if not symbols.errors:
         for scenario in model.scenarios:
             with symbols.reporting(Span(model.source, 0, 0)):
                 values.with_settings(model, scenario.settings)

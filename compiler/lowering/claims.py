@@ -1,14 +1,13 @@
-"""Lowers what a spec says about its model: claims, observations and the choices behind R0."""
+"""Lowers what a spec says about its model: claims, scenarios and the choices behind R0."""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
 
 from epic.compiler.ir import build
-from epic.compiler.ir.model import Assignment, Claim, Flow, Observation, Scenario
+from epic.compiler.ir.model import Assignment, Claim, Flow, Scenario
 from epic.compiler.ir.nodes import Expr, Ref
 from epic.compiler.lowering import agreement
-from epic.compiler.lowering.declarations import distribution
 from epic.compiler.lowering.events import lower_assignment, may_overlap
 from epic.compiler.lowering.expressions import Expressions
 from epic.compiler.lowering.flows import lower_target
@@ -17,11 +16,6 @@ from epic.compiler.lowering.symbols import AlreadyReported
 from epic.grammar import tree
 from epic.grammar.diagnostics import did_you_mean, error
 from epic.grammar.names import canonical
-
-LIKELIHOODS = {
-    "poisson": "mean", "negbin": "mean, k", "normal": "mean, sd", "lognormal": "median, sigma",
-    "binomial": "n, p",
-}  # fmt: skip
 
 
 def lower_claim(
@@ -45,16 +39,14 @@ def lower_claim(
 
 
 def lower_scenario(expressions: Expressions, node: tree.Scenario) -> Scenario:
-    settings: list[Assignment] = []
+    settings: dict[Ref, Assignment] = {}
     for written in node.settings:
         with expressions.symbols.reporting(written.span):
             setting = lower_scenario_setting(expressions, written)
-            if any(setting.target is earlier.target for earlier in settings):
-                raise error(
-                    "E011", f"`{written.target.span.text}` is set twice", written.target.span
-                )
-            settings.append(setting)
-    return Scenario(node.name.text, node.description, tuple(settings))
+            if settings.setdefault(setting.target, setting) is not setting:
+                target = written.target.span
+                raise error("E011", f"`{target.text}` is set twice", target)
+    return Scenario(node.name.text, node.description, tuple(settings.values()))
 
 
 def lower_scenario_setting(expressions: Expressions, node: tree.Assignment) -> Assignment:
@@ -62,13 +54,6 @@ def lower_scenario_setting(expressions: Expressions, node: tree.Assignment) -> A
     if setting.target.kind == "parameter":
         agreement.require_fixed(setting.value, "a parameter", node.value.span)
     return setting
-
-
-def lower_observation(expressions: Expressions, node: tree.Observation) -> Observation:
-    law = distribution(expressions, node.distribution, LIKELIHOODS, Scope())
-    for argument, written in zip(law.arguments, node.distribution.arguments, strict=True):
-        agreement.require_shape(argument, (), "a column of data", written.span)
-    return Observation(node.column, law, node.span)
 
 
 def lower_compartment(expressions: Expressions, node: tree.Node) -> Ref:
@@ -89,9 +74,13 @@ def chosen_flows(
         source = lower_compartment(expressions, node.source) if node.source else None
         target = lower_compartment(expressions, node.target)
         found = [k for k, flow in enumerate(flows) if _joins(flow, source, target)]
+        if not all(_is_whole(flows[k], end) for k in found for end in (source, target) if end):
+            message = f"`{node.span.text}` is a part of a flow, and the whole of it is counted"
+            hint = "write the flow of that stratum on a line of its own, or leave out the labels"
+            expressions.symbols.doubt(message, node.span, hint)
     if found:
         return found
-    if expressions.symbols.has_errors:
+    if expressions.symbols.errors:
         raise AlreadyReported
     raise error(
         "E010", f"there is no flow `{node.span.text}`", node.span, "`epic compile` lists the flows"
@@ -101,6 +90,16 @@ def chosen_flows(
 def _joins(flow: Flow, source: Ref | None, target: Ref) -> bool:
     leaves = any(may_overlap(source, ref) for ref in flow.drained) if source else not flow.drained
     return leaves and any(may_overlap(target, ref) for ref in flow.filled)
+
+
+def _is_whole(flow: Flow, end: Ref) -> bool:
+    """Whether every label that an end fixes is fixed in the flow too."""
+    return all(
+        chosen.variable or not written.variable
+        for ref in flow.changes
+        if may_overlap(end, ref)
+        for chosen, written in zip(end.indices, ref.indices, strict=True)
+    )
 
 
 def _scenario(expressions: Expressions, name: tree.Name, scenarios: Sequence[str]) -> str:

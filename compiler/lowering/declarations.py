@@ -6,23 +6,18 @@ import math
 from dataclasses import replace
 from typing import Any
 
-from epic.compiler.evaluation import exact_value
 from epic.compiler.ir import build, rewrite
-from epic.compiler.ir.model import Bound, Definition, Distribution, Variable
+from epic.compiler.ir.model import Bound, Definition, Variable
 from epic.compiler.ir.nodes import Expr, Index, Named
 from epic.compiler.lowering import agreement
+from epic.compiler.lowering.distributions import lower_prior
 from epic.compiler.lowering.expressions import Expressions
 from epic.compiler.lowering.scope import Scope
-from epic.compiler.lowering.symbols import AlreadyReported, Symbol, Value
-from epic.compiler.lowering.units import DAYS_IN, read_unit
+from epic.compiler.lowering.symbols import AlreadyReported, Symbol, Symbols, Value
+from epic.compiler.lowering.units import DAYS_IN, TAKEN_FOR, Unit, read_unit
 from epic.grammar import limits, tree
-from epic.grammar.diagnostics import did_you_mean, error
+from epic.grammar.diagnostics import error
 from epic.grammar.names import canonical
-
-PRIORS = {
-    "uniform": "low, high", "normal": "mean, sd", "lognormal": "mu, sigma",
-    "gamma": "shape, rate", "beta": "a, b",
-}  # fmt: skip
 
 
 def declare_variable(expressions: Expressions, symbol: Symbol, node: tree.Declaration) -> None:
@@ -36,17 +31,18 @@ def declare_variable(expressions: Expressions, symbol: Symbol, node: tree.Declar
     )  # fmt: skip
     if variable.size > limits.ARRAY_ELEMENTS:
         raise limits.exceeded("the size of this array", limits.ARRAY_ELEMENTS, node.name.span)
-    timed = False
     if node.unit:
         declared = read_unit(node.unit)
         symbol.unit, symbol.scale = declared.in_model_time(symbols.time_unit)
-        timed = symbols.time_unit in dict(symbol.unit.powers)
         variable = replace(variable, unit=str(declared))
         _check_convertible(symbol, declared.time_words, symbols.time_unit, node.unit)
+        _doubt_unconverted(declared, symbols, node.unit)
     with symbols.reporting(node.span):
         variable = replace(variable, **_range(expressions, node.range))
     symbol.indices, symbol.variable = variable.ref.indices, variable
-    symbol.value = Value(build.mul(build.number(symbol.scale), variable.ref), symbol.unit, timed)
+    scaled = build.mul(build.number(symbol.scale), variable.ref)
+    time_power = (symbol.unit or Unit()).power_of(symbols.time_unit)
+    symbol.value = Value(scaled, symbol.unit, time_power, timed=bool(time_power))
     symbols.variables[variable.name] = variable
 
 
@@ -60,20 +56,23 @@ def lower_value(
     value: Expr | None = build.ZERO if variable.kind == "state" else None
     if node.value:
         lowered, indices = _body(expressions, node, Scope())
-        value = agreement.in_declared_unit(lowered, symbol, node.value.span)
-        value = symbols.guard(rewrite.reindex(value, dict(zip(indices, symbol.indices))))  # noqa: B905
+        value = agreement.in_declared_unit(lowered, symbol, node.value.span, symbols)
+        renaming = dict(zip(indices, symbol.indices, strict=True))
+        value = symbols.guard(rewrite.reindex(value, renaming))
         value = value if value.uses else rewrite.without_names(value)
         if variable.kind == "parameter":
             hint = f"name a value that varies with `let {variable.name} = …`"
             agreement.require_fixed(value, "a parameter", node.value.span, hint)
     variable = replace(variable, value=value)
     if node.prior:
-        variable = replace(variable, prior=_prior(expressions, node.prior, variable))
+        variable = replace(variable, prior=lower_prior(expressions, node.prior, variable))
     symbol.variable = symbols.variables[variable.name] = variable
     if variable.kind == "state" or value is None or not value.uses:
         return None
     named = Named(variable.name, symbol.indices, build.mul(build.number(symbol.scale), value))
     symbol.kind, symbol.value = "derived parameter", replace(symbol.value, expr=named)
+    if symbol.unit is None:
+        symbol.value = replace(symbol.value, time_power=lowered.time_power, timed=lowered.timed)
     return Definition(named, "parameter", variable)
 
 
@@ -86,20 +85,6 @@ def lower_let(
     named = Named(node.name.text, symbol.indices, expressions.symbols.guard(body))
     symbol.value = replace(value, expr=named)
     return Definition(named, "claims let" if node.kind == "claims let" else "let")
-
-
-def distribution(
-    expressions: Expressions, node: tree.Call, families: dict[str, str], scope: Scope
-) -> Distribution:
-    written = node.function.span.text
-    family = next((name for name in families if canonical(name) == canonical(written)), None)
-    if family is None:
-        hint = did_you_mean(written, families) or f"choose from {', '.join(families)}"
-        raise error("E019", f"`{written}` is not a distribution for this place", node.span, hint)
-    if len(node.arguments) != families[family].count(",") + 1:
-        raise error("E019", f"write `{family}({families[family]})`", node.span)
-    arguments = [value.expr for value in expressions.numbers(node.arguments, scope)]
-    return Distribution(family, tuple(map(expressions.symbols.guard, arguments)))
 
 
 def _body(
@@ -147,6 +132,15 @@ def _check_convertible(symbol: Symbol, words: list[str], time_unit: str, unit: t
         raise error("E040", f"a compartment's unit must measure time in `{time_unit}`", unit.span)
 
 
+def _doubt_unconverted(unit: Unit, symbols: Symbols, node: tree.Node) -> None:
+    time_unit = symbols.time_unit
+    for word, _ in unit.powers:
+        meant = TAKEN_FOR.get(word.lower())
+        if meant and time_unit and TAKEN_FOR.get(time_unit.lower(), time_unit) != meant:
+            message = f"`{word}` is a unit of its own, and is not converted to `{time_unit}`"
+            symbols.doubt(message, node.span, f"for a time, write `{meant}`")
+
+
 def _range(expressions: Expressions, node: tree.Interval | None) -> dict[str, Any]:
     if node is None:
         return {}
@@ -163,32 +157,3 @@ def _bound(expressions: Expressions, node: tree.Node) -> Bound:
         case tree.Prefix(operator="-", operand=tree.Name(text="inf")):
             return -math.inf
     return expressions.constant(node, "an end of a range")
-
-
-def _prior(expressions: Expressions, node: tree.Call, variable: Variable) -> Distribution:
-    if variable.kind == "state" or variable.is_derived:
-        hint = "put the distribution on a parameter that this value is computed from"
-        raise error("E019", f"`{variable.name}` cannot have a distribution", node.span, hint)
-    prior = distribution(expressions, node, PRIORS, Scope())
-    arguments = tuple(map(rewrite.without_names, prior.arguments))
-    if any(argument.uses or argument.free for argument in arguments):
-        raise error("E019", "the arguments of this distribution must be numbers", node.span)
-    first, second = (exact_value(argument) for argument in arguments)
-    if prior.family == "uniform" and first >= second:
-        raise error("E019", "this distribution is empty", node.span, "write the lower end first")
-    if prior.family != "uniform" and (
-        second <= 0 or (first <= 0 and prior.family in ("gamma", "beta"))
-    ):
-        message = f"`{prior.family}({PRIORS[prior.family]})` needs a positive value here"
-        raise error("E019", message, node.arguments[second <= 0].span)
-    supports: dict[str, tuple[Bound, Bound]] = {
-        "uniform": (first, second),
-        "beta": (0, 1),
-        "normal": (-math.inf, math.inf),
-    }
-    low, high = supports.get(prior.family, (0, math.inf))
-    if high <= variable.low or low >= variable.high:
-        raise error(
-            "E019", f"this distribution lies outside the range of `{variable.name}`", node.span
-        )
-    return Distribution(prior.family, (build.number(first), build.number(second)))

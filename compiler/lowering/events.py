@@ -24,7 +24,7 @@ def lower_assignment(expressions: Expressions, node: tree.Assignment, *kinds: st
         agreement.require_unit(value, wanted, "this derivative", node.value.span)
         expr = value.expr
     else:
-        expr = agreement.in_declared_unit(value, symbol, node.value.span)
+        expr = agreement.in_declared_unit(value, symbol, node.value.span, expressions.symbols)
     agreement.require_shape(expr, target.free, f"`{node.target.span.text}`", node.value.span)
     shifts = target.indices if isinstance(node, tree.Equation) else ()
     agreement.require_on_axis(build.add(target, expr), node.span, shifts)

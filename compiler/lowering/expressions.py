@@ -3,20 +3,23 @@
 from __future__ import annotations
 
 import math
+import sys
 from collections.abc import Sequence
 from dataclasses import replace
 from fractions import Fraction
 
 from epic.compiler.ir import build, equations, rewrite
-from epic.compiler.ir.nodes import Data, Expr, Index, Table
+from epic.compiler.ir.nodes import Data, Expr, Index, Number, Table
 from epic.compiler.lowering import arrays, calls, quantities
-from epic.compiler.lowering.agreement import combined, is_condition, same_unit
+from epic.compiler.lowering.agreement import from_factors, from_terms, is_condition, same_unit
 from epic.compiler.lowering.scope import Scope
 from epic.compiler.lowering.symbols import AlreadyReported, Symbol, Symbols, Value
 from epic.compiler.lowering.units import Unit
 from epic.grammar import limits, tree
 from epic.grammar.diagnostics import EpicError, error
 from epic.grammar.names import canonical
+
+_SMALLEST, _LARGEST = Fraction(math.ulp(0.0)), Fraction(sys.float_info.max)
 
 
 class Expressions:
@@ -56,21 +59,10 @@ class Expressions:
     def lower(self, node: tree.Node, scope: Scope) -> Value:
         try:
             value = self._lower(node, scope)
+            _require_computable(value.expr)
         except EpicError as fault:
             placed = (replace(d, span=d.span or node.span) for d in fault.diagnostics)
             raise EpicError(*placed) from None
-        if value.expr.size > limits.EXPRESSION_SIZE:
-            what = "the size of this expression, with every `let` written out,"
-            raise limits.exceeded(what, limits.EXPRESSION_SIZE, node.span)
-        if value.expr.depth > limits.EXPRESSION_DEPTH:
-            what = "the depth of this expression, with every `let` written out,"
-            raise limits.exceeded(what, limits.EXPRESSION_DEPTH, node.span)
-        # A product inside a sum is contracted, and never stored.
-        elements = math.prod(len(index.axis) for index in value.expr.free)
-        if elements > limits.ARRAY_ELEMENTS * (1000 if build.is_op(value.expr, "mul") else 1):
-            raise limits.exceeded("the size of this array", limits.ARRAY_ELEMENTS, node.span)
-        if build.is_undefined(value.expr):
-            raise error("E018", "this divides by zero", node.span)
         return value
 
     def _lower(self, node: tree.Node, scope: Scope) -> Value:
@@ -116,15 +108,19 @@ class Expressions:
             return Value(_label_as_number(scope.bound[key], node))
         if symbol:
             return self.reference(symbol, node, scope)
+        if key == "t" and self.symbols.time_unit:
+            return Value(build.TIME, self.symbols.time, Fraction(1), timed=True)
         if key == "t":
-            timed = bool(self.symbols.time_unit)
-            return Value(build.TIME, self.symbols.time if timed else None, timed)
+            return Value(build.TIME)
         if key == "π":
             return Value(build.PI)
         if key in scope.fresh:
             return Value(build.symbol(key))
         if key in ("R0", "Rt") and key not in self.symbols.skipped:
             return quantities.reproduction_number(key, node, scope)
+        if key in calls.FUNCTIONS and key not in self.symbols.skipped:
+            message = f"`{node.text}` is a function, and is not declared as a value"
+            raise error("E010", message, node.span, f"write `{node.text}(…)`")
         raise self.symbols.unknown(node)
 
     def reference(self, symbol: Symbol, node: tree.Node, scope: Scope) -> Value:
@@ -142,6 +138,10 @@ class Expressions:
     def indices(self, symbol: Symbol, node: tree.Node, scope: Scope) -> tuple[Index, ...]:
         if isinstance(node, tree.Subscript):
             return scope.indexed(symbol.axes, node)
+        for axis in filter(scope.runs_twice_over, symbol.axes):
+            message = f"`{node.span.text}` is taken to run down the rows, not along the columns"
+            hint = f"index both sides: `C[a, b] = x[b] for a in {axis.name}, b in {axis.name}`"
+            self.symbols.doubt(message, node.span, hint)
         return scope.unindexed(symbol.axes, node)
 
     def _chain(self, node: tree.Chain, scope: Scope) -> Value:
@@ -158,19 +158,21 @@ class Expressions:
             return self._power(values[0], values[1], node)
         if operator in "*/":
             product = build.mul(first, *(x if op == "*" else build.inv(x) for op, x in steps))
-            return combined(product, values, _product_unit(values, node.operators))
-        unit = same_unit(values, node.operands)
+            exponents = [1, *(1 if op == "*" else -1 for op in node.operators)]
+            return from_factors(product, zip(values, exponents, strict=True))
         if operator in "+-":
             total = build.add(first, *(x if op == "+" else build.neg(x) for op, x in steps))
-            return combined(total, values, unit, additive=True)
-        pairs = (build.apply(op, left.expr, x) for left, (op, x) in zip(values, steps))  # noqa: B905
-        return Value(build.apply("and", *pairs))
+            return from_terms(total, values, node.operands)
+        same_unit(values, node.operands)
+        lefts = (value.expr for value in values[:-1])
+        return Value(build.apply("and", *map(build.apply, node.operators, lefts, rest)))
 
     def _power(self, base: Value, exponent: Value, node: tree.Chain) -> Value:
         same_unit([exponent, Value(build.ONE, Unit())], [node.operands[1]] * 2, "an exponent")
-        fixed = build.value_of(exponent.expr)
-        unit = base.unit**fixed if base.unit and fixed is not None else None
-        return combined(build.power(base.expr, exponent.expr), [base], unit)
+        power = build.power(base.expr, exponent.expr)
+        if (fixed := build.value_of(exponent.expr)) is not None:
+            return from_factors(power, [(base, fixed)])
+        return Value(power, timed=base.timed)
 
     def _same_label(self, node: tree.Chain, scope: Scope) -> Expr | None:
         """`a == child` and `a != b` compare places on an axis."""
@@ -184,13 +186,18 @@ class Expressions:
         return None
 
 
-def _product_unit(values: list[Value], operators: tuple[str, ...]) -> Unit | None:
-    unit = Unit()
-    for operator, value in zip(("*", *operators), values, strict=True):
-        if value.unit is None:
-            return None
-        unit *= value.unit ** (1 if operator == "*" else -1)
-    return unit
+def _require_computable(expr: Expr) -> None:
+    build.require_within_limits(expr)
+    # A product inside a sum is contracted, and never stored.
+    elements = math.prod(len(index.axis) for index in expr.free)
+    if elements > limits.ARRAY_ELEMENTS * (1000 if build.is_op(expr, "mul") else 1):
+        raise limits.exceeded("the size of this array", limits.ARRAY_ELEMENTS)
+    if build.is_undefined(expr):
+        raise error("E018", "this divides by zero")
+    first = build.factors(expr)[0]
+    if isinstance(first, Number) and first.value and not _SMALLEST <= abs(first.value) <= _LARGEST:
+        message = "a number here is too large or too small to compute with"
+        raise error("E018", message, None, "sizes run from about 1e-323 to 1e308")
 
 
 def _is_numbered(index: Index) -> bool:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass, replace
+from fractions import Fraction
 
 from epic.compiler.ir import build, equations, rewrite
 from epic.compiler.ir.model import Definition, End, Flow
@@ -11,7 +12,7 @@ from epic.compiler.ir.nodes import Expr, Index, Named, Ref
 from epic.compiler.lowering import agreement
 from epic.compiler.lowering.expressions import Expressions
 from epic.compiler.lowering.scope import Scope
-from epic.compiler.lowering.symbols import AlreadyReported, Symbol, Value
+from epic.compiler.lowering.symbols import AlreadyReported, Symbol, Symbols, Value
 from epic.compiler.lowering.units import Unit
 from epic.grammar import limits, tree
 from epic.grammar.diagnostics import error
@@ -75,6 +76,7 @@ def lower_flows(
         time = Unit() if is_move else expressions.symbols.time
         if node.per_head:
             agreement.require_unit(rate, Unit() / time, "a rate per head", node.rate.span)
+            _doubt_source_twice(expressions.symbols, route, rate.expr, node.rate)
         else:
             what = "the number moved" if is_move else "this flux"
             agreement.require_unit(rate, route.unit and route.unit / time, what, node.rate.span)
@@ -96,11 +98,11 @@ def name_flux(symbol: Symbol, flows: list[Flow], time: Unit) -> Definition:
     parts = [
         rewrite.reindex(flow.flux, dict(zip(flow.indices, symbol.indices, strict=True)))
         if symbol.indices
-        else _total(flow)
+        else rewrite.sum_over_all(flow.indices, flow.flux)
         for flow in flows
     ]
     named = Named(symbol.name.text, symbol.indices, build.add(*parts))
-    symbol.value = Value(named, symbol.unit and symbol.unit / time, timed=True)
+    symbol.value = Value(named, symbol.unit and symbol.unit / time, Fraction(-1), timed=True)
     return Definition(named, "flow")
 
 
@@ -111,7 +113,8 @@ def lower_target(
     name = node.array if isinstance(node, tree.Subscript) else node
     what = " or ".join(f"a {kind}" for kind in kinds)
     if not isinstance(name, tree.Name):
-        raise error("E016", f"expected the name of {what}", node.span)
+        hint = "for the outside world, leave the side empty" if node.span.text == "0" else None
+        raise error("E016", f"expected the name of {what}", node.span, hint)
     symbol = expressions.symbols.require(name)
     if symbol.kind == "derived parameter" and "parameter" in kinds and symbol.value:
         inputs = ", ".join(rewrite.names(symbol.value.expr, kind="parameter"))
@@ -181,6 +184,9 @@ def _end(expressions: Expressions, term: tree.Node, scope: Scope) -> End:
         count = expressions.number(written, scope).expr
         agreement.require_fixed(count, "a coefficient", term.span)
         agreement.require_shape(count, (), "a coefficient", term.span)
+        if (build.value_of(count) or 0) < 0:
+            hint = "put the compartment on the other side"
+            expressions.symbols.doubt("this coefficient is negative", term.span, hint)
         term = term.operands[-1]
     ref = lower_target(expressions, term, scope, "compartment")[1]
     if isinstance(term, tree.Name):
@@ -188,8 +194,10 @@ def _end(expressions: Expressions, term: tree.Node, scope: Scope) -> End:
     return End(ref, count)
 
 
-def _total(flow: Flow) -> Expr:
-    flux = flow.flux
-    for index in reversed(flow.indices):
-        flux = rewrite.sum_over(index, flux)
-    return flux
+def _doubt_source_twice(symbols: Symbols, route: Route, rate: Expr, written: tree.Node) -> None:
+    """Deaths may rise with crowding, but a transfer at `γ*I` per head is nearly always a slip."""
+    source = route.sources[0].compartment
+    if route.targets and source in build.factors(rate):
+        message = f"`at` multiplies this by `{source.name}`, which it already has as a factor"
+        hint = f"if this is the whole flux, write `= {written.span.text}`"
+        symbols.doubt(message, written.span, hint)

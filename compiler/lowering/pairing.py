@@ -15,8 +15,9 @@ from epic.compiler.ir.ranges import Ranges
 from epic.compiler.ir.vanishing import vanishes_with
 from epic.grammar.diagnostics import Span
 
-# Past this many terms, sums stay whole: the equations are the same, but fewer flows are paired.
-_MOST_TERMS = 50_000
+# Past this growth, sums stay whole: the equations are the same, but fewer flows are paired.
+_MOST_PIECES_OF_A_TERM = 30
+_SPARE_PIECES = 1_000
 _MOST_SUBSETS = 256
 
 
@@ -55,8 +56,9 @@ class _Pairing:
             for term in build.terms(value)
             if term is not build.ZERO
         ]
+        most = _MOST_PIECES_OF_A_TERM * len(terms) + _SPARE_PIECES
         for open_names in (False, True):
-            while len(terms) < _MOST_TERMS and (finer := self._split(terms, open_names)) != terms:
+            while len(terms) < most and (finer := self._split(terms, open_names)) != terms:
                 terms = finer
         groups: dict[Expr, list[_Term]] = defaultdict(list)
         for term in terms:
@@ -109,13 +111,13 @@ class _Pairing:
             if "state" not in factor.uses or (isinstance(factor, Named) and not open_names):
                 continue
             addends = _addends(factor, open_names)
+            if len(addends) < 2:
+                continue
             before, after = term.factors[:k], term.factors[k + 1 :]
             pieces = [
                 self._term(term.compartment, term.sign, [*before, addend, *after], term.span)
                 for addend in addends
             ]
-            if len(addends) < 2:
-                continue
             paired = any((self.canonical(build.mul(*p.factors)), -p.sign) in exact for p in pieces)
             if not self._stays_whole(term, factor, addends, paired):
                 return pieces

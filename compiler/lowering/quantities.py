@@ -48,6 +48,8 @@ def lower_member(
     owner = node.owner.span.text
     if owner == "model" and node.name.text in ("R0", "Rt"):
         return reproduction_number(node.name.text, node, scope)
+    if owner not in EQUILIBRIA and scope.place != "claim":
+        raise error("E004", "a dot does not multiply", node.span, "write `*`")
     _only_in_claims(node, scope)
     value = expressions.number(element or node.name, scope)
     if "state" not in value.expr.uses:

@@ -17,7 +17,7 @@ from epic.compiler.lowering.flows import lower_target
 from epic.compiler.lowering.scope import Scope
 from epic.compiler.lowering.symbols import Symbols
 from epic.grammar import tree
-from epic.grammar.diagnostics import EpicError, Source, Span
+from epic.grammar.diagnostics import EpicError, Source, Span, warn
 from epic.grammar.names import quoted
 from epic.grammar.parser import parse_fragment
 
@@ -60,8 +60,9 @@ def _reading(
     own.diagnostics = []
     with own.reporting(Span(source, 0, len(source.text))):
         yield Expressions(own), node
-    if own.diagnostics:
-        raise EpicError(*own.diagnostics)
+    if own.errors:
+        raise EpicError(*own.errors)
+    warn(own.diagnostics)
 
 
 def _with_quoted_labels(text: str, symbols: Symbols) -> str:

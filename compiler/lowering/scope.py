@@ -39,6 +39,18 @@ class Scope:
         added = tuple(bound.values())[len(self.bound) :]
         return replace(self, bound=bound, matched=(*self.matched, *added))
 
+    def in_sum(self, bindings: Sequence[tree.Binding], symbols: Symbols) -> Scope:
+        """Inside `sum(…)`. Whatever has no index there is totalled, a list or a file included."""
+        if bindings:
+            inner = self.binding(bindings, symbols)
+            summed = {index.axis: index for index in inner.matched[len(self.matched) :]}
+        else:
+            inner = replace(self, matched=(), totalled=self.totalled + "+")
+            summed = {i.axis: Index(i.axis, i.axis.name + inner.totalled) for i in self.shape or ()}
+        shape = tuple(summed.get(index.axis, index) for index in self.shape or ())
+        is_clear = self.shape is not None and len(set(shape)) == len(shape)
+        return replace(inner, shape=shape if is_clear else None)
+
     def implicit(self, axis: Axis, node: tree.Node) -> Index:
         """The index that an array takes on an axis where none is written."""
         candidates = [index for index in self.matched if index.axis == axis]
@@ -46,7 +58,14 @@ class Scope:
             letters = [name for name, index in self.bound.items() if index in candidates]
             message = f"`{node.span.text}` could be indexed by {' or '.join(letters)}"
             raise error("E031", message, node.span, "write its index")
+        candidates = candidates or [index for index in self.shape or () if index.axis == axis]
         return candidates[0] if candidates else Index(axis, axis.name + self.totalled)
+
+    def runs_twice_over(self, axis: Axis) -> bool:
+        """Whether an array without indices would fit either side of the matrix being given."""
+        if any(index.axis == axis for index in self.matched):
+            return False
+        return sum(index.axis == axis for index in self.shape or ()) > 1
 
     def unindexed(self, axes: tuple[Axis, ...], node: tree.Node) -> tuple[Index, ...]:
         if len(set(axes)) < len(axes):
@@ -61,9 +80,14 @@ class Scope:
             has = f"has the axes [{', '.join(a.name for a in axes)}]" if axes else "has no axes"
             message = f"`{node.array.span.text}` {has}, but is given {len(node.indices)} "
             message += "index" if len(node.indices) == 1 else "indices"
-            raise error("E031", message, node.span, "give one index for each axis")
-        self.unindexed(tuple(a for a, i in zip(axes, node.indices) if _names(i, a)), node.array)  # noqa: B905
-        return tuple(self.index(axis, i) for axis, i in zip(axes, node.indices, strict=True))
+            hint = (
+                "give one index for each axis" if axes else "multiply with `*` and round brackets"
+            )
+            raise error("E031", message, node.span, hint)
+        written = list(zip(axes, node.indices, strict=True))
+        # `C[age, age]` says no more than `C` does, and is refused in the same way.
+        self.unindexed(tuple(axis for axis, index in written if _names(index, axis)), node.array)
+        return tuple(self.index(axis, index) for axis, index in written)
 
     def index(self, axis: Axis, node: tree.Node) -> Index:
         if isinstance(node, tree.Name) and (index := self.bound.get(canonical(node.text))):

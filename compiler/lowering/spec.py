@@ -11,10 +11,11 @@ from typing import TypeVar
 from epic.compiler.ir import equations
 from epic.compiler.ir.model import Assignment, Definition, Flow, Model, Variable
 from epic.compiler.lowering import arrays, checks, claims, declarations, events, flows, ordering
+from epic.compiler.lowering.distributions import lower_observation
 from epic.compiler.lowering.expressions import Expressions
 from epic.compiler.lowering.pairing import recover_flows
 from epic.compiler.lowering.scope import Scope
-from epic.compiler.lowering.symbols import AlreadyReported, Symbol, Symbols, duplicate
+from epic.compiler.lowering.symbols import MOST_ERRORS, AlreadyReported, Symbol, Symbols, duplicate
 from epic.compiler.lowering.units import read_unit, unit_word
 from epic.grammar import limits, tree
 from epic.grammar.diagnostics import EpicError, error
@@ -30,8 +31,8 @@ def lower_spec(spec: tree.Spec, folder: Path) -> tuple[Model, Symbols]:
     model, symbols = lowering.model(), lowering.symbols
     checks.check_model(model, symbols)
     found = sorted(dict.fromkeys(symbols.diagnostics), key=lambda d: d.span.start if d.span else 0)
-    if symbols.has_errors:
-        raise EpicError(*(diagnostic for diagnostic in found if diagnostic.severity == "error"))
+    if symbols.errors:
+        raise EpicError(*[fault for fault in found if fault.severity == "error"][:MOST_ERRORS])
     symbols.diagnostics = []
     return replace(model, warnings=tuple(found)), symbols
 
@@ -39,7 +40,7 @@ def lower_spec(spec: tree.Spec, folder: Path) -> tuple[Model, Symbols]:
 class _Lowering:
     def __init__(self, spec: tree.Spec, folder: Path) -> None:
         self.spec = spec
-        self.symbols = Symbols(folder, spec.skipped_names, diagnostics=list(spec.errors))
+        self.symbols = Symbols(folder, spec.skipped_names, diagnostics=list(spec.diagnostics))
         self.expressions = Expressions(self.symbols)
         self.definitions: list[Definition] = []
         self.named_flows: dict[int, list[Flow]] = {}
@@ -113,12 +114,16 @@ class _Lowering:
             with self.symbols.reporting(symbol.name.span):
                 assert isinstance(symbol.statement, tree.Declaration)
                 declarations.declare_variable(self.expressions, symbol, symbol.statement)
-        if sum(state.size for state in self._variables("compartment")) > limits.STATES:
-            first = self.symbols.of_kind("compartment")[0].name.span
-            raise limits.exceeded("the number of states", limits.STATES, first)
+        self._require_total("compartment", "the number of states", limits.STATES)
+        self._require_total("parameter", "the size of the parameters", limits.ARRAY_ELEMENTS)
         for symbol in self.symbols.of_kind("flow"):
             self._shape_flow(symbol)
         self.claim_scope = Scope("claim", fresh=frozenset(self._polynomial_variables()))
+
+    def _require_total(self, kind: str, what: str, limit: int) -> None:
+        variables = self._variables(kind)
+        if sum(variable.size for variable in variables) > limit:
+            raise limits.exceeded(what, limit, max(variables, key=lambda v: v.size).span)
 
     def _axis(self, node: tree.Axis) -> None:
         key = canonical(node.name.text)
@@ -218,7 +223,7 @@ class _Lowering:
                 self._each(tree.Claim, lambda c: claims.lower_claim(expressions, c, scope, names))
             ),
             observations=tuple(
-                self._each(tree.Observation, lambda o: claims.lower_observation(expressions, o))
+                self._each(tree.Observation, lambda o: lower_observation(expressions, o))
             ),
         )
 

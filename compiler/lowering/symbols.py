@@ -12,10 +12,13 @@ from epic.compiler.ir.model import Variable
 from epic.compiler.ir.nodes import Axis, Expr, Index
 from epic.compiler.ir.ranges import Ranges
 from epic.compiler.ir.vanishing import ShareGuard
-from epic.compiler.lowering.units import Unit
+from epic.compiler.lowering.units import DAYS_IN, Unit, unit_word
 from epic.grammar import tree
 from epic.grammar.diagnostics import Diagnostic, EpicError, Span, did_you_mean, error
-from epic.grammar.names import RESERVED, canonical
+from epic.grammar.names import RESERVED, canonical, looks
+
+MOST_ERRORS = 100
+_MOST_COMPARED = 2_000
 
 
 class AlreadyReported(Exception):
@@ -28,10 +31,10 @@ class Value:
 
     expr: Expr
     unit: Unit | None = None
+    time_power: Fraction | None = Fraction(0)
+    """The power of time in the names that have a unit; None if the terms of a sum differ in it."""
     timed: bool = False
-    """Whether a name with a unit of time occurs in it."""
-    mixed: bool = False
-    """Whether it adds such a name to a term without one."""
+    """Whether it has been through a conversion to the model's unit of time."""
 
 
 @dataclass
@@ -73,8 +76,12 @@ class Symbols:
         return Unit.of(self.time_unit or "time")
 
     @property
-    def has_errors(self) -> bool:
-        return any(diagnostic.severity == "error" for diagnostic in self.diagnostics)
+    def errors(self) -> list[Diagnostic]:
+        return [diagnostic for diagnostic in self.diagnostics if diagnostic.severity == "error"]
+
+    def doubt(self, message: str, span: Span, hint: str) -> None:
+        """Warns of text that is valid, but is unlikely to say what its author meant."""
+        self.diagnostics.append(Diagnostic("W004", message, span, hint))
 
     @contextmanager
     def reporting(self, span: Span) -> Iterator[None]:
@@ -119,20 +126,26 @@ class Symbols:
         raise error("E010", f"there is no axis `{name.text}`", name.span, hint)
 
     def unknown(self, name: tree.Name) -> Exception:
-        if canonical(name.text) in self.skipped:
+        # Near spellings cost a pass over every name, so the search ends with the errors shown.
+        if canonical(name.text) in self.skipped or len(self.errors) > MOST_ERRORS:
             return AlreadyReported()
         if parts := self._as_product(name.text):
             hint = f"nothing is multiplied silently: write `{'*'.join(parts)}`"
             return error("E004", f"`{name.text}` is not declared", name.span, hint)
-        spellings = [symbol.name.text for symbol in self.entries.values()]
-        by_letter = did_you_mean(canonical(name.text), self.entries)
         hint = (
-            _FOR_UNKNOWN.get(name.text)
-            or did_you_mean(name.text, spellings)
-            or by_letter
+            _FOR_UNKNOWN.get(unit_word(name.text))
+            or self._near_spelling(name.text)
             or "declare it in `parameters` or `compartments`, or with `let`"
         )
         return error("E010", f"`{name.text}` is not declared", name.span, hint)
+
+    def _near_spelling(self, word: str) -> str | None:
+        spellings = [symbol.name.text for symbol in self.entries.values()]
+        if twin := next((known for known in spellings if looks(known) == looks(word)), None):
+            return f"it only looks like `{twin}`: one of them has a Greek or Cyrillic letter"
+        spellings = spellings[:_MOST_COMPARED]
+        keys = map(canonical, spellings)
+        return did_you_mean(word, spellings) or did_you_mean(canonical(word), keys)
 
     def _as_product(self, word: str) -> list[str] | None:
         """`βSI` as declared names side by side, the longest first."""
@@ -150,6 +163,10 @@ class Symbols:
 _FOR_UNKNOWN = {
     "e": "declare it, or write `exp(x)` for e to the power x",
     "inf": "`inf` may only be an end of a range",
+    "Pi": "write `pi`",
+    "R_0": "the reproduction number is `R0`",
+    "dt": "a derivative cannot be used on the right: name its formula with `let`",
+    **dict.fromkeys(DAYS_IN, "a unit follows the name, as in `γ: 1/day = 0.1`"),
 }
 
 

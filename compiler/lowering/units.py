@@ -15,6 +15,15 @@ DAYS_IN = {
     "month": Fraction("365.25") / 12,
     "year": Fraction("365.25"),
 }
+# Words that a modeller may take to convert. Each is a unit of its own all the same.
+TAKEN_FOR = {
+    word: meant
+    for meant, words in {
+        "hour": "h hr hrs jam", "day": "d hari", "week": "wk wks minggu pekan",
+        "month": "mo mth bulan", "year": "y yr yrs tahun",
+    }.items()
+    for word in words.split()
+}  # fmt: skip
 
 
 def unit_word(word: str) -> str:
@@ -52,6 +61,9 @@ class Unit:
     @property
     def time_words(self) -> list[str]:
         return [word for word, _ in self.powers if word in DAYS_IN]
+
+    def power_of(self, word: str) -> Fraction:
+        return dict(self.powers).get(word, Fraction(0))
 
     def in_model_time(self, time_unit: str) -> tuple[Unit, Fraction]:
         """The unit with its time words replaced by the model's, and the factor that this takes."""

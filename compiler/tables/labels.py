@@ -11,7 +11,8 @@ from epic.compiler.tables.numerals import is_number
 from epic.compiler.tables.spelling import as_label, is_empty, key, quoted
 from epic.compiler.tables.table import Table
 from epic.grammar import limits
-from epic.grammar.diagnostics import Span, did_you_mean, listed
+from epic.grammar.decoding import code_page_warning
+from epic.grammar.diagnostics import Span, did_you_mean, listed, warn
 
 _COUNTER_NAMES = frozenset({"", "#", "no", "no.", "nomor", "index", "unnamed: 0"})
 _DATE_LIKE = re.compile(
@@ -62,6 +63,9 @@ def read_labels(path: Path, column: str | None, span: Span | None) -> tuple[str,
         labels.setdefault(label.casefold(), label)
     if len(labels) > limits.AXIS_LABELS:
         raise limits.exceeded(f"the number of labels in {path}", limits.AXIS_LABELS, span)
+    doubtful = [label for label in labels.values() if not label.isascii()]
+    if doubtful and table.origin.is_guessed:
+        warn([code_page_warning(doubtful, span)])
     return tuple(labels.values())
 
 

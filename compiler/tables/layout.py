@@ -12,7 +12,7 @@ from epic.compiler.tables.sheets import workbook_sheets
 from epic.compiler.tables.spelling import is_total, key, quoted
 from epic.compiler.tables.table import Origin, Row, Table
 from epic.grammar import limits
-from epic.grammar.decoding import decode, read_bytes, source_of
+from epic.grammar.decoding import decode, read_bytes
 from epic.grammar.diagnostics import Span, listed
 
 _HEADER_ROWS = 100
@@ -45,8 +45,8 @@ def read_rows(path: Path, clues: Clues, span: Span | None) -> tuple[Origin, list
     origin = Origin(str(path), span)
     if data.startswith(b"PK\x03\x04"):
         rows = _choose_sheet(workbook_sheets(data, origin), origin, clues)
-    elif (text := decode(data)) is not None:
-        origin, rows = split_rows(source_of(str(path), text), span)
+    elif source := decode(str(path), data):
+        origin, rows = split_rows(source, span)
     else:
         message = "this is neither an .xlsx workbook nor text in Unicode or Windows-1252"
         hint = "save it as CSV, in UTF-8 if the program offers a choice, or as .xlsx"

@@ -8,7 +8,10 @@ from functools import cached_property
 from typing import NamedTuple
 
 from epic.compiler.tables.spelling import key, quoted
+from epic.grammar.decoding import SAVE_HINT
 from epic.grammar.diagnostics import EpicError, Source, Span, did_you_mean, error, listed
+
+_ABOUT_SPELLING = ("E061", "E064", "E065")
 
 
 class StoredNumber(str):
@@ -33,6 +36,10 @@ class Origin:
     source: Source | None = None
     separator: str = ""
 
+    @property
+    def is_guessed(self) -> bool:
+        return self.source is not None and self.source.is_guessed
+
     def error(self, code: str, message: str, hint: str | None = None) -> EpicError:
         return error(code, f"{self.name}: {message}", self.span, hint)
 
@@ -40,6 +47,8 @@ class Origin:
         self, row: Row, column: int | None, code: str, message: str, hint: str | None = None
     ) -> EpicError:
         place = f"{self.name}, row {row.number}" if row.number else self.name
+        if self.is_guessed and code in _ABOUT_SPELLING and not "".join(row.cells).isascii():
+            hint = f"the file was read as Windows-1252; if its letters are wrong here, {SAVE_HINT}"
         return error(code, f"{place}: {message}", self._span_of(row, column), hint)
 
     def _span_of(self, row: Row, column: int | None) -> Span | None:

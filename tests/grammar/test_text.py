@@ -124,4 +124,4 @@ def test_an_empty_spec_is_refused():
 @pytest.mark.parametrize("encoding", ["windows-1253", "utf-8"])
 def test_an_xml_file_is_read_in_the_encoding_that_it_declares(encoding):
     text = '<?xml version="1.0" encoding="windows-1253"?><name>β</name>'
-    assert decode(text.encode(encoding)) == text
+    assert decode("a.xml", text.encode(encoding)).text == text
