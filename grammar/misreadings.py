@@ -13,7 +13,7 @@ from epic.grammar.tokens import span_of
 _MOST_OF_A_KIND = 10
 
 _START, _END = r"(?<![\w.])", r"(?![\w.])"
-_NAME = r"\b[^\W\d]\w*"
+_NAME = r"\b[^\W\d]\w{0,40}"
 _MANTISSA = rf"{_START}\d+(\.\d+)?"
 _VALUE_START = r"(?:(?<=[^~<>=!]=)|(?<=[^~<>=!]= ))"
 _MINUS = "[-−–]"
@@ -50,6 +50,28 @@ _MISREADINGS = [
     (rf"{_VALUE_START}10{_MINUS}\d+{_END}", _SUBTRACTION, _LOST_POWER),
     (rf"{_MANTISSA} *× *10[1-9]\d?{_END}", "is read with no power of ten", _LOST_POWER),
     (
+        rf"{_START}\d+[·∙⋅](?!10[\^⁻¹²³⁴⁵⁶⁷⁸⁹]|10{_MINUS})\d+{_END}",
+        "is read as a product",
+        "a decimal point stands on the line: `0.5`",
+    ),
+    (
+        rf"{_VALUE_START}[\d./]+ ?– ?[\d./]+{_END}",
+        _SUBTRACTION,
+        "give one value, and what it may be as a range: `0.3 in 0.1..0.5`",
+    ),
+    (
+        rf"(?<=[\w)\] ]){_MINUS}\s*{_MINUS}",
+        "is read as a plus",
+        "where a line goes on, write the operator once, at the end of the line above",
+    ),
+    (
+        rf"/ ?1 ?\+|(?<![\w^])(?P<name>{_NAME})(\*\w+){{0,3}}/((?P=name) ?\+|\w+ ?\+ ?(?P=name)"
+        r"(?![\w\[]| *[*/^×·]))",
+        "has only its first term below the line",
+        "copying a fraction loses its brackets: write `a/(b + c)`",
+    ),
+    (r"\^1/\d+", "is a power of one, and then a division", "write `x^(1/2)`"),
+    (
         rf"{_NAME}[*∗] +[-−–+] ",
         "is read as a product with what follows",
         "a value at an equilibrium is `endemic.S`; put a negative factor in brackets",
@@ -62,7 +84,7 @@ def misreadings(source: Source, tokens: Sequence[Token]) -> Iterator[Diagnostic]
     for pattern, reading, hint in _MISREADINGS:
         for match in islice(re.finditer(pattern, code), _MOST_OF_A_KIND):
             span = Span(source, *match.span())
-            yield Diagnostic("W004", f"`{span.text.strip()}` {reading}", span, hint)
+            yield Diagnostic("W004", f"`{' '.join(span.text.split())}` {reading}", span, hint)
     if source.is_guessed and (foreign := list(filter(_looks_foreign, tokens))):
         yield code_page_warning(dict.fromkeys(foreign), span_of(source, foreign[0]))
 

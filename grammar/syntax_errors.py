@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 import unicodedata
 from collections.abc import Collection
 from dataclasses import replace
@@ -19,6 +20,7 @@ BLOCKS = [
 ]  # fmt: skip
 _OPERATORS = ("PLUS", "MINUS", "TIMES", "OVER")
 _OPERAND_ENDS = {"NAME", "NUMBER", "RPAR", "RSQB", "SUPERSCRIPT"}
+_WITH_COMMAS = re.compile(r"[\d.]{1,30}((,\d{3}){2,9}|,\d{1,30})(\.\d+)?([eE][-+]?\d+)?")
 _SHOWN = {
     "NAME": "a name", "NUMBER": "a number", "STRING": "a string in double quotes",
     "LBRACE": "`{`", "RPAR": "`)`", "RSQB": "`]`", "EQUAL": "`=`", "AT": "`at`", "_ARROW": "`->`",
@@ -29,22 +31,23 @@ _SHOWN = {
 def unexpected(
     source: Source, tokens: list[Token], at: int, allowed: Collection[str]
 ) -> Diagnostic:
-    if comma := _decimal_comma(source, tokens, at):
-        return comma
-    token, block = tokens[at], block_around(tokens, at)
+    token = tokens[at]
     span = span_of(source, token)
     if token.type == "UNCLOSED":
         message = f"this `{token}` is never closed"
         return Diagnostic("E003", message, span, "add its closing bracket")
-    fault = (
-        _stray(token, span) if token.type == "STRAY" else _misplaced(source, tokens, at, allowed)
-    )
     start = statement_around(tokens, at).start
     if tokens[start].type in _OPERATORS and start and is_line_end(tokens[start - 1]):
         hint = "to continue a line, end the line above with the operator"
         message = f"this line starts with `{tokens[start]}`"
         return Diagnostic("E003", message, span_of(source, tokens[start]), hint)
-    return replace(fault, hint=habit_hint(span, block) or fault.hint)
+    if comma := _decimal_comma(source, tokens, at):
+        return comma
+    if token.type == "STRAY":
+        fault = _stray(token, span)
+    else:
+        fault = _misplaced(source, tokens, at, allowed)
+    return replace(fault, hint=habit_hint(span, block_around(tokens, at)) or fault.hint)
 
 
 def _misplaced(
@@ -67,7 +70,7 @@ def _misplaced(
         if tokens[at + 1].type == "EQUAL" and before.type == "NUMBER" and "AT" not in allowed:
             hint = f"separate declarations with a comma: `{before}, {token}`"
         return Diagnostic("E004", message, span_of(source, before).to(span), hint)
-    if token.type == "LBRACE" and before in BLOCKS:
+    if token.type == "LBRACE" and before in BLOCKS and block_around(tokens, at):
         message = f"`{before}` starts inside another block"
         hint = "close the block above with `}`"
         return Diagnostic("E003", message, span_of(source, before), hint)
@@ -91,17 +94,24 @@ def _hint(token: Token, before: Token, allowed: Collection[str]) -> str:
 
 
 def _decimal_comma(source: Source, tokens: list[Token], at: int) -> Diagnostic | None:
-    for comma in (at, at - 1):
-        if not 0 < comma < len(tokens) - 1:
-            continue
-        left, middle, right = tokens[comma - 1 : comma + 2]
-        span = span_of(source, left).to(span_of(source, right))
-        if left.type == right.type == "NUMBER" and span.text == f"{left},{right}" and middle == ",":
-            hint = f"write `{left}.{right}`"
-            if len(right) == 3 and left != "0":
-                hint += f", or `{left}{right}` if the comma separates thousands"
-            return Diagnostic("E005", f"`{span.text}` has a comma in a number", span, hint)
-    return None
+    """The parser stops at the comma of `0,5`, or after it where a comma may separate."""
+    comma = at if tokens[at] == "," else at - 1
+    if comma < 1 or tokens[comma] != "," or tokens[comma - 1].type != "NUMBER":
+        return None
+    start = span_of(source, tokens[comma - 1]).start
+    number = _WITH_COMMAS.match(source.text, start)
+    is_interval = comma > 2 and tokens[comma - 3] == "in"
+    if number is None or is_interval:
+        return None
+    written, plain = number[0], number[0].replace(",", "")
+    if written.count(",") > 1 or "." in written.partition(",")[2]:
+        hint = f"write `{plain}`"
+    else:
+        hint = f"write `{written.replace('.', '').replace(',', '.')}`"
+        if re.fullmatch(r"[1-9]\d{0,2},\d{3}", written):
+            hint += f", or `{plain}` if the comma separates thousands"
+    span = Span(source, *number.span())
+    return Diagnostic("E005", f"`{written}` has a comma in a number", span, hint)
 
 
 def _stray(token: Token, span: Span) -> Diagnostic:

@@ -13,6 +13,7 @@ _CLOSER_OF = {"LPAR": "RPAR", "LSQB": "RSQB"}
 _CONTINUING = {"PLUS", "MINUS", "TIMES", "OVER", "_POWER", "_END"}
 # None of these can stand inside brackets, so a bracket still open at one was left open.
 _STATEMENT_ONLY = {"LBRACE", "RBRACE", "EQUAL", "_ARROW", "AT", "LET", "_ABOUT"}
+_LOOK_AHEAD = 200
 
 
 def span_of(source: Source, token: Token) -> Span:
@@ -89,7 +90,14 @@ def _mark_unclosed(source: Source, lexed: Iterable[Token]) -> list[Token]:
                 raise limits.exceeded("the nesting of brackets", limits.NESTING, place)
         elif opened and token.type == _CLOSER_OF[opened[-1].type]:
             opened.pop()
-        elif token.type in _STATEMENT_ONLY:
+        elif opened and token.type in _STATEMENT_ONLY and not _closes_later(source, token):
             abandon()
     abandon()
     return tokens
+
+
+def _closes_later(source: Source, token: Token) -> bool:
+    """In `if(t = 5, 1, 0)`, it is the `=` that is wrong, and not the bracket."""
+    start = token.start_pos or 0
+    rest = source.text[start : start + _LOOK_AHEAD].partition("\n")[0]
+    return sum(map(rest.count, ")]")) > sum(map(rest.count, "(["))

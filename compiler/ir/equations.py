@@ -72,6 +72,11 @@ def on_axis(index: Index) -> Expr:
     return build.apply(">", here, build.number(-index.offset))
 
 
+def where_on_axis(indices: Iterable[Index], flux: Expr) -> Expr:
+    """A flux that is zero wherever one of the indices of its ends is off its axis."""
+    return build.choose(build.apply("and", *map(on_axis, indices)), flux, build.ZERO)
+
+
 def tally(kind: str, flow: str, axes: tuple[Axis, ...]) -> Variable:
     """The state that holds `cumulative(flow)` or `incidence(flow)`."""
     return Variable("state", f"{kind}({flow})", axes, build.ZERO, tally=kind)

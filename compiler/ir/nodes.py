@@ -112,6 +112,11 @@ class Expr(metaclass=_Interned):
     def children(self) -> tuple[Expr, ...]:
         return ()
 
+    @property
+    def varies(self) -> bool:
+        """Whether it depends on a compartment or on `t`."""
+        return "state" in self.uses or "time" in self.uses
+
     def _own_uses(self) -> set[str]:
         return set()
 

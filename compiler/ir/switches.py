@@ -17,7 +17,6 @@ from epic.compiler.ir.model import Model, When
 from epic.compiler.ir.nodes import Apply, Expr, Series
 
 NEVER = Apply("inf", ())
-_VARYING = frozenset(["time", "state"])
 
 
 @dataclass(frozen=True)
@@ -47,7 +46,7 @@ def explicit_switches() -> rewrite.Rewriter:
     """Writes `mod`, `ceil`, and corners in time, in terms of `floor` and `if`."""
 
     def rule(node: Expr) -> Expr | None:
-        if not node.uses & _VARYING:
+        if not node.varies:
             return node
         if not is_op(node, "mod", "ceil", "abs", "min", "max"):
             return None
@@ -72,7 +71,7 @@ def explicit_switches() -> rewrite.Rewriter:
 def find_switches(model: Model) -> Switches:
     conditions = [e.trigger.condition for e in model.events if isinstance(e.trigger, When)]
     roots = map(explicit_switches(), [*(flow.flux for flow in model.flows), *conditions])
-    nodes = sorted((n for n in rewrite.walk(*roots) if n.uses & _VARYING), key=lambda n: n.depth)
+    nodes = sorted((n for n in rewrite.walk(*roots) if n.varies), key=lambda n: n.depth)
     held = [Switch(n, _level(n), not _is_linear(_level(n))) for n in nodes if _is_switch(n)]
     times = [_next_change(s.node, s.level) for s in held if not s.watched and s.level is not ZERO]
     times += [Apply("next_knot", (node,)) for node in nodes if isinstance(node, Series)]
@@ -94,14 +93,14 @@ def is_stepwise(expr: Expr) -> bool:
 
 def _smoothly_uses(expr: Expr) -> frozenset[str]:
     hidden = rewrite.rewriter(lambda n: build.symbol(f"held{n.serial}") if _is_switch(n) else None)
-    return hidden(expr).uses & _VARYING
+    return hidden(expr).uses & {"time", "state"}
 
 
 def _is_switch(node: Expr) -> bool:
     jumps = is_op(node, "floor", *build.COMPARISONS) or (
         isinstance(node, Series) and not node.linear
     )
-    return jumps and bool(node.uses & _VARYING)
+    return jumps and node.varies
 
 
 def _level(node: Expr) -> Expr:

@@ -37,7 +37,7 @@ def at_zero(node: Expr, ranges: Ranges) -> Expr:
         return node
     if node.op == "min" or (node.op == "pow" and node.args[0] is ZERO):
         return ZERO
-    if node.op in build.COMPARISONS and not others[0].uses & {"state", "time"}:
+    if node.op in build.COMPARISONS and not others[0].varies:
         values = [ZERO.value if arg is ZERO else build.ONE.value for arg in node.args]
         return TRUE if build.COMPARISONS[node.op](*values) else FALSE
     return node

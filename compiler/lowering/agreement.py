@@ -104,6 +104,6 @@ def require_on_axis(expr: Expr, span: Span, ends: Iterable[Index] = ()) -> None:
 
 
 def require_fixed(expr: Expr, what: str, span: Span, hint: str | None = None) -> None:
-    if expr.uses & {"state", "time"}:
+    if expr.varies:
         culprit = "a compartment" if "state" in expr.uses else "`t`"
         raise error("E017", f"{what} cannot depend on {culprit}", span, hint)

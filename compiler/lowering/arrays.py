@@ -50,17 +50,15 @@ def lower_items(expressions: Expressions, node: tree.Items, scope: Scope) -> Val
         hint = "declare its axes, as in `γ[age] = [0.2, 0.1]`"
         raise error("E030", "this list has no axis to run over", node.span, hint)
     axis = shape[0].axis
-    if len(node.items) != len(axis):
-        message = (
-            f"this list has {len(node.items)} values, but `{axis.name}` has {len(axis)} labels"
-        )
-        is_long = len(node.items) > len(axis)
-        raise error("E030", message, node.span, "the decimal mark is a point" if is_long else None)
+    by_rows = "a matrix is written row by row, with commas between: `[[1, 2], [3, 4]]`"
+    if (count := len(node.items)) != len(axis):
+        message = f"this list has {count} value{'s' * (count > 1)}"
+        message += f", but `{axis.name}` has {len(axis)} labels"
+        hint = "separate values with commas" if count < len(axis) else "the decimal mark is a point"
+        raise error("E030", message, node.span, by_rows if shape[1:] else hint)
     if shape[1:] and not all(isinstance(item, tree.Items | tree.Name) for item in node.items):
         message = f"each item of this list must be a list over `{shape[1].axis.name}`"
-        raise error(
-            "E030", message, node.span, "a matrix is written row by row: `[[1, 2], [3, 4]]`"
-        )
+        raise error("E030", message, node.span, by_rows)
     values = expressions.numbers(node.items, replace(scope, shape=shape[1:]))
     stacked = build.stack(shape[0], (value.expr for value in values))
     return from_terms(stacked, values, node.items)

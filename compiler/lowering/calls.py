@@ -42,6 +42,12 @@ _INSTEAD_OF = {
     }.items()
     for word in words.split()
 }
+_FOR_WRONG_COUNT = {
+    "log": "for another base, write `log(x)/log(10)`",
+    "max": "in a claim, the largest value over time is `peak(I)`",
+    "sum": "`sum` totals an array: add single values with `+`",
+    "if": "write `if(condition, a, b)`, where `b` may be 0",
+}
 
 
 def lower_call(expressions: Expressions, node: tree.Call, scope: Scope) -> Value:
@@ -88,9 +94,9 @@ def _check_count(node: tree.Call, name: str) -> None:
     if given == wanted or (wanted is None and given > 1):
         return
     takes = "2 or more arguments" if wanted is None else f"{wanted} argument" + "s" * (wanted > 1)
-    hint = "the decimal mark is a point" if given > (wanted or 2) else None
-    if name == "log" and given == 2:
-        hint = f"for another base, {_INSTEAD_OF['log10']}; {hint}"
+    hint = _FOR_WRONG_COUNT.get(name)
+    if re.search(r"\d,\d", node.span.text) and given > (wanted or 2):
+        hint = "the decimal mark is a point"
     raise error("E015", f"`{name}` takes {takes}, but is given {given}", node.span, hint)
 
 
@@ -128,7 +134,7 @@ def _not_a_function(expressions: Expressions, node: tree.Call, scope: Scope, nam
             raise AlreadyReported
         raise _unknown_function(expressions, node, name)
     value = expressions.number(node.function, replace(scope, place="claim"))
-    varies = bool(value.expr.uses & {"state", "time"}) or name == "Rt"
+    varies = value.expr.varies or name == "Rt"
     if varies and len(node.arguments) == 1 and scope.place == "claim":
         return quantities.value_at_time(expressions, value, node, scope)
     rest = node.span.text[len(written) :].strip()
@@ -138,6 +144,8 @@ def _not_a_function(expressions: Expressions, node: tree.Call, scope: Scope, nam
         hint += f"; a value that varies is `let {written} = …` in `t`" * (not varies)
     elif varies and re.match(r"\(\s*t\s*[-−–]", rest):
         hint = "there are no delays: a chain of compartments can stand in for one"
+    elif node.span.text[len(written)].isspace() and re.fullmatch(r"\([\w. ]*\)", rest):
+        hint = f"put a remark or an equation's number after `#`; a product is `{written}*{rest}`"
     elif varies and rest == "(0)":
         hint = "declare the initial value as a parameter, and use that in both places"
     raise error("E004", f"`{written}` is not a function", node.span, hint)

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from fractions import Fraction
 
 from epic.compiler.ir import build
 from epic.compiler.ir.model import Assignment, Claim, Flow, Scenario
@@ -10,16 +11,17 @@ from epic.compiler.ir.nodes import Expr, Ref
 from epic.compiler.lowering import agreement
 from epic.compiler.lowering.events import lower_assignment, may_overlap
 from epic.compiler.lowering.expressions import Expressions
-from epic.compiler.lowering.flows import lower_target
+from epic.compiler.lowering.routes import lower_target
 from epic.compiler.lowering.scope import Scope
 from epic.compiler.lowering.symbols import AlreadyReported
+from epic.compiler.lowering.units import whole_number
 from epic.grammar import tree
 from epic.grammar.diagnostics import did_you_mean, error
 from epic.grammar.names import canonical
 
 
 def lower_claim(
-    expressions: Expressions, node: tree.Claim, scope: Scope, scenarios: Sequence[str]
+    expressions: Expressions, scope: Scope, scenarios: Mapping[str, tree.Name], node: tree.Claim
 ) -> Claim:
     def scalar(written: tree.Node, is_condition: bool = False) -> Expr:
         lower = expressions.condition if is_condition else expressions.number
@@ -32,7 +34,7 @@ def lower_claim(
     about = scalar(node.about) if node.about else None
     tolerance = scalar(node.tolerance) if node.tolerance else None
     if node.about and not tolerance:
-        tolerance = _last_digit(node.about)
+        tolerance = build.number(_last_digit(node.about))
     return Claim(
         statement, about, tolerance, node.always, node.erratum, node.label, scenario, node.span
     )
@@ -61,14 +63,14 @@ def lower_compartment(expressions: Expressions, node: tree.Node) -> Ref:
 
 
 def chosen_flows(
-    expressions: Expressions, node: tree.Name | tree.Route, flows: Sequence[Flow]
+    expressions: Expressions, flows: Sequence[Flow], node: tree.Name | tree.Route
 ) -> list[int]:
     """The positions of the flows that an item of `new_infections` means."""
     if isinstance(node, tree.Name):
         symbol = expressions.symbols.require(node)
         if symbol.kind != "flow":
             hint = "give a flow's name, or its ends, as in `S -> I`"
-            raise error("E016", f"`{node.text}` is a {symbol.kind}, not a flow", node.span, hint)
+            raise error("E016", f"`{node.text}` is {symbol.what}, not a flow", node.span, hint)
         found = [k for k, flow in enumerate(flows) if flow.name == symbol.name.text]
     else:
         source = lower_compartment(expressions, node.source) if node.source else None
@@ -82,9 +84,8 @@ def chosen_flows(
         return found
     if expressions.symbols.errors:
         raise AlreadyReported
-    raise error(
-        "E010", f"there is no flow `{node.span.text}`", node.span, "`epic compile` lists the flows"
-    )
+    hint = "`epic compile` lists the flows"
+    raise error("E010", f"there is no flow `{node.span.text}`", node.span, hint)
 
 
 def _joins(flow: Flow, source: Ref | None, target: Ref) -> bool:
@@ -102,22 +103,30 @@ def _is_whole(flow: Flow, end: Ref) -> bool:
     )
 
 
-def _scenario(expressions: Expressions, name: tree.Name, scenarios: Sequence[str]) -> str:
-    for known in scenarios:
-        if canonical(known) == canonical(name.text):
-            return known
-    if canonical(name.text) in expressions.symbols.skipped:
+def _scenario(expressions: Expressions, name: tree.Name, scenarios: Mapping[str, tree.Name]) -> str:
+    key = canonical(name.text)
+    if key in scenarios:
+        return scenarios[key].text
+    if key in expressions.symbols.skipped:
         raise AlreadyReported
-    raise error(
-        "E010", f"there is no scenario `{name.text}`", name.span, did_you_mean(name.text, scenarios)
-    )
+    hint = did_you_mean(name.text, (known.text for known in scenarios.values()))
+    raise error("E010", f"there is no scenario `{name.text}`", name.span, hint)
 
 
-def _last_digit(node: tree.Node) -> Expr:
-    number = node.operand if isinstance(node, tree.Prefix) else node
-    if not isinstance(number, tree.Number):
-        hint = "say how near it must be, as in `within 1e-6`"
-        raise error(
-            "E050", "`~=` needs `within` unless its right side is a number", node.span, hint
-        )
-    return build.number(number.last_digit)
+def _last_digit(node: tree.Node) -> Fraction:
+    """One unit in the last digit of `2.19`, `-2.19` or `2.19×10⁻⁵`."""
+    match node:
+        case tree.Number():
+            return node.last_digit
+        case tree.Prefix(operator="+" | "-"):
+            return _last_digit(node.operand)
+        case tree.Chain(
+            operators=("*",),
+            operands=(
+                digits,
+                tree.Chain(operators=("^",), operands=(tree.Number(value=10), power)),
+            ),
+        ) if (exponent := whole_number(power)) is not None:
+            return _last_digit(digits) * Fraction(10) ** exponent
+    hint = "say how near it must be, as in `within 1e-6`"
+    raise error("E050", "`~=` needs `within` unless its right side is a number", node.span, hint)

@@ -14,9 +14,9 @@ from epic.compiler.lowering.distributions import lower_prior
 from epic.compiler.lowering.expressions import Expressions
 from epic.compiler.lowering.scope import Scope
 from epic.compiler.lowering.symbols import AlreadyReported, Symbol, Symbols, Value
-from epic.compiler.lowering.units import DAYS_IN, TAKEN_FOR, Unit, read_unit
+from epic.compiler.lowering.units import DAYS_IN, Unit, is_other_time, read_unit
 from epic.grammar import limits, tree
-from epic.grammar.diagnostics import error
+from epic.grammar.diagnostics import error, listed
 from epic.grammar.names import canonical
 
 
@@ -37,6 +37,9 @@ def declare_variable(expressions: Expressions, symbol: Symbol, node: tree.Declar
         variable = replace(variable, unit=str(declared))
         _check_convertible(symbol, declared.time_words, symbols.time_unit, node.unit)
         _doubt_unconverted(declared, symbols, node.unit)
+        if not node.value and any(canonical(w) in symbols.entries for w, _ in declared.powers):
+            message = f"`{node.unit.span.text}` is taken for a unit"
+            symbols.doubt(message, node.unit.span, "a value follows `=`")
     with symbols.reporting(node.span):
         variable = replace(variable, **_range(expressions, node.range))
     symbol.indices, symbol.variable = variable.ref.indices, variable
@@ -111,7 +114,8 @@ def _heading(
     indices: list[Index] = []
     for written in node.axes:
         if not isinstance(written, tree.Name):
-            raise error("E031", "expected the name of an axis", written.span)
+            hint = "a subscript is part of a name, as in `beta_1`; square brackets hold axes"
+            raise error("E031", "expected the name of an axis", written.span, hint)
         index = scope.bound.get(canonical(written.text))
         if index is None:
             axis = expressions.symbols.axis(written)
@@ -135,10 +139,9 @@ def _check_convertible(symbol: Symbol, words: list[str], time_unit: str, unit: t
 def _doubt_unconverted(unit: Unit, symbols: Symbols, node: tree.Node) -> None:
     time_unit = symbols.time_unit
     for word, _ in unit.powers:
-        meant = TAKEN_FOR.get(word.lower())
-        if meant and time_unit and TAKEN_FOR.get(time_unit.lower(), time_unit) != meant:
+        if time_unit and is_other_time(word, time_unit):
             message = f"`{word}` is a unit of its own, and is not converted to `{time_unit}`"
-            symbols.doubt(message, node.span, f"for a time, write `{meant}`")
+            symbols.doubt(message, node.span, f"the units of time are {listed(DAYS_IN)}")
 
 
 def _range(expressions: Expressions, node: tree.Interval | None) -> dict[str, Any]:

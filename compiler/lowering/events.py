@@ -9,7 +9,8 @@ from epic.compiler.ir.model import Assignment, AtTimes, Event, Every, Flow, When
 from epic.compiler.ir.nodes import Expr, Ref
 from epic.compiler.lowering import agreement
 from epic.compiler.lowering.expressions import Expressions
-from epic.compiler.lowering.flows import lower_flows, lower_routes, lower_target
+from epic.compiler.lowering.flows import lower_flows
+from epic.compiler.lowering.routes import lower_target
 from epic.compiler.lowering.scope import Scope
 from epic.grammar import tree
 from epic.grammar.diagnostics import error
@@ -31,32 +32,32 @@ def lower_assignment(expressions: Expressions, node: tree.Assignment, *kinds: st
     return Assignment(target, expressions.symbols.guard(expr), node.span)
 
 
+def lower_state_value(expressions: Expressions, node: tree.Assignment) -> Assignment:
+    """An equation, or a line of `disease_free`."""
+    return lower_assignment(expressions, node, "compartment")
+
+
 def lower_event(expressions: Expressions, node: tree.Event) -> Event:
     trigger = _trigger(expressions, node.trigger)
-    name = node.name.text if node.name else None
     moves: list[Flow] = []
     assignments: list[Assignment] = []
     for action in node.actions:
         with expressions.symbols.reporting(action.span):
-            if isinstance(action, tree.Assignment):
-                assignments.append(
-                    lower_assignment(expressions, action, "compartment", "parameter")
-                )
-                continue
-            if action.per_head:
-                hint = "write the number moved, as in `S -> V = 0.3*S`"
-                raise error(
-                    "E020", "an event moves people at once, not at a rate", action.span, hint
-                )
-            moves += lower_flows(expressions, action, lower_routes(expressions, action), True)
+            if isinstance(action, tree.Flow):
+                moves += _moves(expressions, action)
+            else:
+                assignment = lower_assignment(expressions, action, "compartment", "parameter")
+                assignments.append(assignment)
     _check_no_conflict(moves, assignments)
-    return Event(
-        name,
-        trigger,
-        tuple(moves),
-        tuple(assignments),
-        node.name.span if node.name else node.trigger.span,
-    )
+    name, span = node.name.text if node.name else None, (node.name or node.trigger).span
+    return Event(name, trigger, tuple(moves), tuple(assignments), span)
+
+
+def _moves(expressions: Expressions, node: tree.Flow) -> list[Flow]:
+    if node.per_head:
+        hint = "write the number moved, as in `S -> V = 0.3*S`"
+        raise error("E020", "an event moves people at once, not at a rate", node.span, hint)
+    return lower_flows(expressions, node, is_move=True)
 
 
 def may_overlap(one: Ref, other: Ref) -> bool:

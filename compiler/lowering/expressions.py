@@ -42,10 +42,7 @@ class Expressions:
 
     def numbers(self, nodes: Sequence[tree.Node], scope: Scope) -> list[Value]:
         """Lowers every node even if one fails, so that each unknown name is reported."""
-        values = []
-        for node in nodes:
-            with self.symbols.reporting(node.span):
-                values.append(self.number(node, scope))
+        values = list(self.symbols.each(nodes, lambda node: self.number(node, scope)))
         if len(values) < len(nodes):
             raise AlreadyReported
         return values
@@ -84,25 +81,35 @@ class Expressions:
                 return arrays.lower_items(self, node, scope)
             case tree.Member():
                 return quantities.lower_member(self, node, scope)
-            case tree.Subscript(array=tree.Name() as name):
-                symbol = self.symbols.require(name)
-                return self.reference(symbol, node, scope)
-            case tree.Subscript(array=tree.Member() as member):
+            case tree.Subscript():
+                return self._subscript(node, scope)
+        raise error("E016", "this is text, where a number is needed", node.span)
+
+    def _subscript(self, node: tree.Subscript, scope: Scope) -> Value:
+        match node.array:
+            case tree.Name(text=word) if word in calls.FUNCTIONS and not self.symbols.get(
+                node.array
+            ):
+                raise error("E031", f"`{word}` is a function", node.span, f"write `{word}(…)`")
+            case tree.Name() as name:
+                return self.reference(self.symbols.require(name), node, scope)
+            case tree.Member() as member:
                 element = tree.Subscript(node.span, member.name, node.indices)
                 return quantities.lower_member(self, member, scope, element)
-            case tree.Subscript(array=tree.Call(arguments=(tree.Name() as name,)) as call):
+            case tree.Call(arguments=(tree.Name() as name,)) as call:
                 element = tree.Subscript(node.span, name, node.indices)
                 return self.lower(replace(call, arguments=(element,)), scope)
-            case tree.Subscript():
+            case tree.Number():
+                hint = "multiply with `*` and round brackets; a reference goes after `#`"
+            case _:
                 hint = "name it with `let`, and index the name"
-                raise error("E031", "only a name can be indexed", node.span, hint)
-        raise error("E016", "this is text, where a number is needed", node.span)
+        raise error("E031", "only a name can be indexed", node.span, hint)
 
     def _name(self, node: tree.Name, scope: Scope) -> Value:
         key = canonical(node.text)
         symbol = self.symbols.get(node)
         if key in scope.bound and symbol:
-            message = f"`{node.text}` is both an index and a {symbol.kind}"
+            message = f"`{node.text}` is both an index and {symbol.what}"
             raise error("E031", message, node.span, "give the index another letter")
         if key in scope.bound:
             return Value(_label_as_number(scope.bound[key], node))

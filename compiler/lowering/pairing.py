@@ -205,5 +205,4 @@ def _flow(source: Ref | None, target: Ref | None, flux: Expr, span: Span | None)
     sources, targets = ((End(ref),) if ref else () for ref in (source, target))
     ends = [index for end in (*sources, *targets) for index in end.compartment.indices]
     indices = tuple(dict.fromkeys(index.base for index in ends if index.variable))
-    flux = build.choose(build.apply("and", *map(equations.on_axis, ends)), flux, build.ZERO)
-    return Flow(None, indices, sources, targets, flux, span)
+    return Flow(None, indices, sources, targets, equations.where_on_axis(ends, flux), span)

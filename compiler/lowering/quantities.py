@@ -62,7 +62,17 @@ def value_at_time(expressions: Expressions, curve: Value, node: tree.Call, scope
     time = expressions.number(node.arguments[0], scope).expr
     require_fixed(time, "the time of a value", node.arguments[0].span)
     require_shape(time, (), "a time", node.arguments[0].span)
+    if _looks_like_a_factor(node.arguments[0]):
+        message = f"this is the value of `{node.function.span.text}` at a time, and no product"
+        expressions.symbols.doubt(message, node.span, "write `*`, or name the time with `let`")
     return Value(Quantity("value", "", (_curve(expressions, curve.expr, node), time), ()))
+
+
+def _looks_like_a_factor(node: tree.Node) -> bool:
+    """As `(1 - θ)` and `(γ + μ)` do."""
+    if not isinstance(node, tree.Chain) or node.operators[0] not in "+-":
+        return False
+    return all(isinstance(term, tree.Name) or whole_number(term) == 1 for term in node.operands)
 
 
 def lower_function(expressions: Expressions, node: tree.Call, scope: Scope, name: str) -> Value:

@@ -13,7 +13,7 @@ from epic.compiler.ir.nodes import Expr, Ref
 from epic.compiler.lowering.agreement import require_on_axis
 from epic.compiler.lowering.claims import lower_scenario_setting
 from epic.compiler.lowering.expressions import Expressions
-from epic.compiler.lowering.flows import lower_target
+from epic.compiler.lowering.routes import lower_target
 from epic.compiler.lowering.scope import Scope
 from epic.compiler.lowering.symbols import Symbols
 from epic.grammar import tree

@@ -80,9 +80,9 @@ class Scope:
             has = f"has the axes [{', '.join(a.name for a in axes)}]" if axes else "has no axes"
             message = f"`{node.array.span.text}` {has}, but is given {len(node.indices)} "
             message += "index" if len(node.indices) == 1 else "indices"
-            hint = (
-                "give one index for each axis" if axes else "multiply with `*` and round brackets"
-            )
+            hint = "give one index for each axis"
+            if not axes:
+                hint = "multiply with `*` and round brackets; in a claim, day 50 is `I(50)`"
             raise error("E031", message, node.span, hint)
         written = list(zip(axes, node.indices, strict=True))
         # `C[age, age]` says no more than `C` does, and is refused in the same way.

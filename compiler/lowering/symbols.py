@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
+from itertools import islice
 from pathlib import Path
+from typing import TypeVar
 
 from epic.compiler.ir.model import Variable
 from epic.compiler.ir.nodes import Axis, Expr, Index
@@ -15,10 +17,23 @@ from epic.compiler.ir.vanishing import ShareGuard
 from epic.compiler.lowering.units import DAYS_IN, Unit, unit_word
 from epic.grammar import tree
 from epic.grammar.diagnostics import Diagnostic, EpicError, Span, did_you_mean, error
-from epic.grammar.names import RESERVED, canonical, looks
+from epic.grammar.habits import unknown_name_hint
+from epic.grammar.names import RESERVED, canonical, looks, spelled_out
+
+_Node = TypeVar("_Node", bound=tree.Node)
+_Result = TypeVar("_Result")
 
 MOST_ERRORS = 100
 _MOST_COMPARED = 2_000
+_DECLARE_IT = "declare it in `parameters` or `compartments`, or with `let`"
+_FOR_UNKNOWN = {
+    "e": "declare it, or write `exp(x)` for e to the power x",
+    "inf": "`inf` may only be an end of a range; in a claim, the long run is `endemic.I`",
+    "Pi": "write `pi`",
+    "dt": "a derivative cannot be used on the right: name its formula with `let`",
+    **dict.fromkeys(["R_0", "Ro", "RO", "R_o"], "the reproduction number is `R0`, with a zero"),
+    **dict.fromkeys(DAYS_IN, "a unit follows the name, as in `γ: 1/day = 0.1`"),
+}
 
 
 class AlreadyReported(Exception):
@@ -54,6 +69,13 @@ class Symbol:
     @property
     def axes(self) -> tuple[Axis, ...]:
         return tuple(index.axis for index in self.indices)
+
+    @property
+    def what(self) -> str:
+        """The kind as a message says it."""
+        if self.kind.endswith("let"):
+            return "a `let`"
+        return "an event" if self.kind == "event" else f"a {self.kind}"
 
 
 @dataclass
@@ -93,12 +115,22 @@ class Symbols:
         except AlreadyReported:
             pass
 
+    def each(
+        self, nodes: Iterable[_Node], lower: Callable[[_Node], _Result]
+    ) -> tuple[_Result, ...]:
+        """The results for the nodes that have no fault. The others are reported."""
+        results = []
+        for node in nodes:
+            with self.reporting(node.span):
+                results.append(lower(node))
+        return tuple(results)
+
     def declare(self, kind: str, name: tree.Name, statement: tree.Node) -> Symbol:
         require_unreserved(name)
         symbol = Symbol(kind, name, statement)
         first = self.entries.setdefault(canonical(name.text), symbol)
         if first is not symbol:
-            raise duplicate(name, first.name, f"a {first.kind}")
+            raise duplicate(name, first.name, first.what)
         return symbol
 
     def get(self, name: tree.Name) -> Symbol | None:
@@ -110,10 +142,10 @@ class Symbols:
     def of_kind(self, *kinds: str) -> list[Symbol]:
         return [symbol for symbol in self.entries.values() if symbol.kind in kinds]
 
-    def require(self, name: tree.Name) -> Symbol:
+    def require(self, name: tree.Name, advice: str = _DECLARE_IT) -> Symbol:
         symbol = self.get(name)
         if symbol is None:
-            raise self.unknown(name)
+            raise self.unknown(name, advice)
         return symbol
 
     def axis(self, name: tree.Name) -> Axis:
@@ -123,27 +155,31 @@ class Symbols:
         if key in self.axes or key in self.skipped:
             raise AlreadyReported
         hint = did_you_mean(name.text, self.axes) or f"declare it: `axis {name.text} = [a, b]`"
+        for axis in filter(None, self.axes.values()):
+            if name.text in axis.positions:
+                hint = f"it is a label: declare the whole array, as in `x[{axis.name}] = [1, 2]`"
         raise error("E010", f"there is no axis `{name.text}`", name.span, hint)
 
-    def unknown(self, name: tree.Name) -> Exception:
+    def unknown(self, name: tree.Name, advice: str = _DECLARE_IT) -> Exception:
+        """`advice` is the hint if there is no better one."""
+        word, message = name.text, f"`{name.text}` is not declared"
         # Near spellings cost a pass over every name, so the search ends with the errors shown.
-        if canonical(name.text) in self.skipped or len(self.errors) > MOST_ERRORS:
+        if canonical(word) in self.skipped or len(self.errors) > MOST_ERRORS:
             return AlreadyReported()
-        if parts := self._as_product(name.text):
+        hint = unknown_name_hint(word)
+        if not hint and (parts := self._as_product(word)):
             hint = f"nothing is multiplied silently: write `{'*'.join(parts)}`"
-            return error("E004", f"`{name.text}` is not declared", name.span, hint)
-        hint = (
-            _FOR_UNKNOWN.get(unit_word(name.text))
-            or self._near_spelling(name.text)
-            or "declare it in `parameters` or `compartments`, or with `let`"
-        )
-        return error("E010", f"`{name.text}` is not declared", name.span, hint)
+            return error("E004", message, name.span, hint)
+        hint = hint or _FOR_UNKNOWN.get(unit_word(word)) or self._near_spelling(word) or advice
+        return error("E010", message, name.span, hint)
 
     def _near_spelling(self, word: str) -> str | None:
-        spellings = [symbol.name.text for symbol in self.entries.values()]
-        if twin := next((known for known in spellings if looks(known) == looks(word)), None):
-            return f"it only looks like `{twin}`: one of them has a Greek or Cyrillic letter"
-        spellings = spellings[:_MOST_COMPARED]
+        spellings = [symbol.name.text for symbol in islice(self.entries.values(), _MOST_COMPARED)]
+        for known in spellings:
+            if looks(known) == looks(word):
+                return f"it only looks like `{known}`: one of them has a Greek or Cyrillic letter"
+            if _bare(known) == _bare(word):
+                return f"did you mean `{known}`?"
         keys = map(canonical, spellings)
         return did_you_mean(word, spellings) or did_you_mean(canonical(word), keys)
 
@@ -160,21 +196,15 @@ class Symbols:
         return splits.get(0)
 
 
-_FOR_UNKNOWN = {
-    "e": "declare it, or write `exp(x)` for e to the power x",
-    "inf": "`inf` may only be an end of a range",
-    "Pi": "write `pi`",
-    "R_0": "the reproduction number is `R0`",
-    "dt": "a derivative cannot be used on the right: name its formula with `let`",
-    **dict.fromkeys(DAYS_IN, "a unit follows the name, as in `γ: 1/day = 0.1`"),
-}
+def _bare(name: str) -> str:
+    """What `beta_h`, `βₕ` and `betah` share."""
+    return spelled_out(canonical(name)).replace("_", "").removeprefix("var")
 
 
 def require_unreserved(name: tree.Name) -> None:
     if canonical(name.text) in RESERVED:
-        raise error(
-            "E006", f"`{name.text}` is a reserved word", name.span, f"call it `{name.text}_`"
-        )
+        hint = f"call it `{name.text}_`"
+        raise error("E006", f"`{name.text}` is a reserved word", name.span, hint)
 
 
 def duplicate(name: tree.Name, first: tree.Name, what: str) -> EpicError:

@@ -16,14 +16,23 @@ DAYS_IN = {
     "year": Fraction("365.25"),
 }
 # Words that a modeller may take to convert. Each is a unit of its own all the same.
-TAKEN_FOR = {
+_TAKEN_FOR = {
     word: meant
     for meant, words in {
-        "hour": "h hr hrs jam", "day": "d hari", "week": "wk wks minggu pekan",
-        "month": "mo mth bulan", "year": "y yr yrs tahun",
+        "second": "second seconds sec detik", "minute": "minute minutes min menit",
+        "hour": "h hr hrs jam per_hour", "day": "d hari per_day",
+        "week": "wk wks minggu pekan per_week", "month": "mo mth bulan per_month",
+        "quarter": "quarter quarters", "year": "y yr yrs annum tahun per_year",
+        "decade": "decade decades",
     }.items()
     for word in words.split()
 }  # fmt: skip
+
+
+def is_other_time(word: str, time_unit: str) -> bool:
+    """Whether a word, such as `yr`, stands for a time other than the model's unit."""
+    own = _TAKEN_FOR.get(time_unit.lower(), time_unit)
+    return _TAKEN_FOR.get(word.lower(), own) != own
 
 
 def unit_word(word: str) -> str:
@@ -91,6 +100,8 @@ def read_unit(node: tree.Node) -> Unit:
                 unit *= read_unit(operand) ** (1 if operator == "*" else -1)
             return unit
     hint = "a unit is words joined by `*`, `/` and whole powers, such as `1/(person*day)`"
+    if isinstance(node, tree.Number):
+        hint = "a value follows `=`, and a unit follows `:`, as in `γ: 1/day = 0.1`"
     raise error("E040", f"`{node.span.text}` is not a unit", node.span, hint)
 
 

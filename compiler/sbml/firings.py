@@ -80,6 +80,6 @@ def _wait(model: Model, time: Expr) -> float | None:
 
 
 def _number(model: Model, expr: Expr) -> float | None:
-    if expr.uses & {"state", "time"} or values.missing(model, [expr]):
+    if expr.varies or values.missing(model, [expr]):
         return None
     return float(evaluate(expr, values.parameter_values(model)))

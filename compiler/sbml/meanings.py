@@ -90,7 +90,7 @@ class Meanings:
 
     def varies(self, expr: Expr) -> bool:
         """Whether a value can change during a run."""
-        return bool(expr.uses & {"state", "time"}) or any(
+        return expr.varies or any(
             self._ids.get(name) in self.inventory.reset for name in rewrite.names(expr)
         )
 
@@ -144,7 +144,7 @@ class Meanings:
             return "reaction", self._law(inventory.elements[id_]), ""
         if id_ in inventory.assigned:
             formula = self.formulas.number(inventory.assigned[id_])
-            return "let" if formula.uses & {"state", "time"} else "parameter", formula, ""
+            return "let" if formula.varies else "parameter", formula, ""
         if inventory.is_state(id_):
             return "compartment", None, ""
         if (written := self.initial(id_)) is None:

@@ -24,7 +24,7 @@ class Reaction:
     @property
     def is_constant(self) -> bool:
         """Whether it is only a name for a value, and so a derived parameter."""
-        return not self.flows and not self.net.uses & {"state", "time"}
+        return not self.flows and not self.net.varies
 
     @property
     def net(self) -> Expr:

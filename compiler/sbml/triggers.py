@@ -77,7 +77,7 @@ def _time_first(condition: Expr) -> Expr:
         else:
             op = condition.op
         offset = build.sub(rewrite.without_names(left), TIME)
-        if offset.uses & {"state", "time"}:
+        if offset.varies:
             return apply(op, left, right)
         return apply(op, TIME, build.sub(right, offset))
     return condition
@@ -86,7 +86,7 @@ def _time_first(condition: Expr) -> Expr:
 def _is_time(condition: Expr, *ops: str) -> bool:
     if not is_op(condition, *ops) or condition.children[0] is not TIME:
         return False
-    return not condition.children[1].uses & {"state", "time"}
+    return not condition.children[1].varies
 
 
 def timed(event: Event, meanings: Meanings) -> tuple[Timing, dict[str, Expr]]:

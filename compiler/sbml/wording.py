@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from epic.compiler.ir import build, printing
 from epic.compiler.ir.model import Variable
 from epic.compiler.ir.nodes import Expr, Number
-from epic.compiler.lowering.checks import UNUSED_MARK
+from epic.compiler.lowering.doubts import UNUSED_MARK
 from epic.compiler.sbml import heading, reactions
 from epic.compiler.sbml.draft import Draft
 from epic.compiler.sbml.layout import Layout, Statement, comment

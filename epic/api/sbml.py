@@ -8,7 +8,7 @@ from epic.api.base import Methods
 from epic.files import PathLike, write_file
 from epic.grammar import limits
 from epic.grammar.decoding import read_source
-from epic.spec import warn
+from epic.grammar.diagnostics import warn
 
 
 def import_sbml(path: PathLike) -> str:
