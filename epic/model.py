@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Mapping, Sequence
 from functools import cached_property
 from pathlib import Path
 from types import MappingProxyType
 from typing import TYPE_CHECKING, Any
 
-from epic.api.base import Values
+from epic.api.base import Values, checked_seconds
 from epic.api.exploring import Exploring
 from epic.api.fitting import Fitting
 from epic.api.many_runs import ManyRuns
@@ -17,18 +18,19 @@ from epic.api.sbml import Sbml
 from epic.api.stochastic import Stochastic
 from epic.compiler import values as model_values
 from epic.compiler.pipeline import compile_source
-from epic.files import PathLike
+from epic.files import PathLike, as_path
+from epic.finding import find_spec, foreign_files_named
 from epic.grammar.decoding import read_source, source_of
-from epic.grammar.diagnostics import Source, did_you_mean, error
+from epic.grammar.diagnostics import Source, error, warn
 from epic.runtime.options import Options
-from epic.spec import Spec, warn
-from epic.specs import bundled
+from epic.spec import Spec
 
 if TYPE_CHECKING:
     from jax import Array
 
     from epic.functions import Functions
     from epic.results.analysis import Analysis
+    from epic.results.comparison import Comparison
     from epic.results.compilation import Compilation
     from epic.results.sensitivity import Sensitivity, SensitivityCurves
     from epic.results.trajectory import Trajectory
@@ -38,28 +40,15 @@ if TYPE_CHECKING:
 def load(spec: PathLike) -> Model:
     """Compiles a `.epi` file, or a bundled spec by its name. Faults raise `EpicError`."""
     path = find_spec(spec)
-    return _compiled(read_source(path), path.parent)
+    with foreign_files_named(path):
+        return _compiled(read_source(path), path.parent)
 
 
 def loads(text: str, folder: PathLike = ".") -> Model:
     """Compiles the text of a spec. Files that it names are read in `folder`."""
-    return _compiled(source_of("<text>", text), Path(folder))
-
-
-def find_spec(spec: PathLike) -> Path:
-    path, known = Path(spec), bundled()
-    if path.exists() and not path.is_dir():
-        return path
-    if (beside := Path(f"{path}.epi")).is_file():
-        return beside
-    name = str(spec).removesuffix(".epi")
-    if name in known:
-        return known[name]
-    if path.is_dir():
-        return path
-    nearby = [str(file) for file in path.parent.glob("*.epi")]
-    hint = did_you_mean(str(spec), [*nearby, *known]) or "`epic examples` lists the bundled specs"
-    raise error("E001", f"there is no file {path}, and no bundled spec of that name", None, hint)
+    if not isinstance(text, str) or re.fullmatch(r"[^\n{#]*\.epi", text):
+        raise error("E073", "`loads` takes the text of a spec", None, "`epic.load` reads a file")
+    return _compiled(source_of("<text>", text), as_path(folder))
 
 
 def _compiled(source: Source, folder: Path) -> Model:
@@ -72,9 +61,8 @@ class Model(ManyRuns, Stochastic, Exploring, Fitting, Publishing, Sbml):
     """A compiled model, made by `load` or `loads`. It never changes."""
 
     def __repr__(self) -> str:
-        return (
-            f"<epic.Model {self.title!r}: {', '.join(s.name for s in self._spec.ir.compartments)}>"
-        )
+        names = ", ".join(state.name for state in self._spec.ir.compartments)
+        return f"<epic.Model {self.title!r}: {names}>"
 
     @property
     def title(self) -> str:
@@ -98,12 +86,12 @@ class Model(ManyRuns, Stochastic, Exploring, Fitting, Publishing, Sbml):
     def scenarios(self) -> tuple[str, ...]:
         return tuple(scenario.name for scenario in self._spec.ir.scenarios)
 
-    @cached_property
+    @property
     def r0(self) -> Any:
         """R0 as a sympy expression in the parameters, or as a sympy number if it has no formula."""
-        from epic.results.compilation import r0_as_sympy
+        from epic.results.formulas import r0_as_sympy
 
-        return r0_as_sympy(self._spec)
+        return r0_as_sympy(self._spec.ir)
 
     def with_values(self, values: Values) -> Model:
         """A new model with other parameters or initial values."""
@@ -152,6 +140,17 @@ class Model(ManyRuns, Stochastic, Exploring, Fitting, Publishing, Sbml):
         warn(result._run.warnings)
         return result
 
+    def simulate_scenarios(
+        self, names: Sequence[str] | None = None, times: Any = None, **options: Any
+    ) -> Comparison:
+        """A run under each scenario that is named, or under all. `options` go to `simulate`."""
+        from epic.results.comparison import Comparison
+
+        chosen = [names] if isinstance(names, str) else self.scenarios if names is None else names
+        if not chosen:
+            raise error("E073", "there is no scenario to simulate")
+        return Comparison({n: self.with_scenario(n).simulate(times, **options) for n in chosen})
+
     def sensitivity(self, of: str = "R0", times: Any = None) -> Sensitivity | SensitivityCurves:
         """Exact derivatives and elasticities of a claim quantity, or of a curve at `times`."""
         from epic.results.sensitivity import sensitivity
@@ -162,7 +161,7 @@ class Model(ManyRuns, Stochastic, Exploring, Fitting, Publishing, Sbml):
         """Equilibria, stability, thresholds and theorems. The algebra stops after `seconds`."""
         from epic.results.analysis import Analysis
 
-        result = Analysis(self._spec, seconds)
+        result = Analysis(self._spec, checked_seconds(seconds))
         warn(result._warnings)
         return result
 

@@ -15,16 +15,14 @@ import numpy as np
 from epic.compiler import values
 from epic.compiler.ir import printing
 from epic.compiler.ir.model import Model, Variable
-from epic.compiler.lowering.ordering import syntax_nodes
 from epic.compiler.pipeline import compile_source
 from epic.grammar import tree
 from epic.grammar.diagnostics import EpicError, Source, error
 from epic.grammar.names import quoted
 from epic.grammar.parser import parse
-from epic.spec import Spec
+from epic.spec import Spec, file_names
 
 _DIGITS = 8
-_READERS = ("csv", "labels", "interpolate", "steps")
 _Edit = tuple[int, int, str]
 
 
@@ -111,16 +109,14 @@ def _literal(numbers: Any, variable: Variable) -> str:
 def _path_edits(statement: tree.Node, old: Path, new: Path) -> Iterator[_Edit]:
     if old.resolve() == new.resolve():
         return
-    for node in syntax_nodes(statement):
-        match node:
-            case tree.Call(function=tree.Name(text=reader), arguments=(tree.String() as file, *_)):
-                path = file.text.replace("\\", "/")
-                if reader in _READERS and not os.path.isabs(path):
-                    moved = (old / path).resolve()
-                    # On Windows there is no relative path to another drive.
-                    with suppress(ValueError):
-                        moved = Path(os.path.relpath(moved, new.resolve()))
-                    yield file.span.start, file.span.end, quoted(moved.as_posix())
+    for file in file_names(statement):
+        path = file.text.replace("\\", "/")
+        if not os.path.isabs(path):
+            moved = (old / path).resolve()
+            # On Windows there is no relative path to another drive.
+            with suppress(ValueError):
+                moved = Path(os.path.relpath(moved, new.resolve()))
+            yield file.span.start, file.span.end, quoted(moved.as_posix())
 
 
 def _require_same_values(text: str, folder: Path, wanted: dict[str, Any]) -> None:

@@ -2,20 +2,28 @@
 
 from __future__ import annotations
 
-import warnings
-from collections.abc import Iterable, Mapping
+import re
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
+from itertools import accumulate, pairwise
 from pathlib import Path
 from typing import Any, Literal
 
 from epic.compiler import values
+from epic.compiler.ir import build
 from epic.compiler.ir.model import Assignment, Model, Scenario
 from epic.compiler.ir.nodes import Expr, Ref
+from epic.compiler.lowering.ordering import syntax_nodes
 from epic.compiler.lowering.queries import lower_input, lower_query, lower_setting
 from epic.compiler.lowering.symbols import Symbols
-from epic.grammar.diagnostics import Diagnostic, EpicWarning, did_you_mean, error, listed
+from epic.grammar import tree
+from epic.grammar.diagnostics import did_you_mean, error, listed
+from epic.grammar.diagnostics import warn as warn
 from epic.grammar.names import canonical
+from epic.grammar.parser import parse
 from epic.runtime.inputs import as_numbers
+
+_READERS = ("csv", "labels", "interpolate", "steps")
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,22 +42,28 @@ class Spec:
     def query(
         self, text: str, place: Literal["output", "claim"], origin: str = "<expression>"
     ) -> Expr:
-        if (place, text) not in self._read:
-            self._read[place, text] = lower_query(self.symbols, _text(text), origin, place)
+        if (place, _text(text)) not in self._read:
+            self._read[place, text] = lower_query(self.symbols, text, origin, place)
         expr: Expr = self._read[place, text]
         return expr
 
-    def input(self, name: str) -> Ref:
+    def input(self, name: str, origin: str = "<name>") -> Ref:
         """A parameter or an initial value, or one element of it, under any spelling."""
-        if ("input", name) not in self._read:
-            self._read["input", name] = lower_input(self.symbols, _text(name), "<name>")
+        if ("input", _text(name)) not in self._read:
+            self._read["input", name] = lower_input(self.symbols, name, origin)
         ref: Ref = self._read["input", name]
         return ref
 
     def inputs(self, given: Mapping[str, Any] | None) -> dict[Ref, Any]:
-        changes = {self.input(name): value for name, value in (given or {}).items()}
-        if len(changes) < len(given or {}):
-            raise error("E011", f"{listed(given or {})} name one value twice")
+        if given is None:
+            return {}
+        # Not only a Mapping: a row of a DataFrame will do as well.
+        if not hasattr(given, "items"):
+            message = f"values are given by name, not as {type(given).__name__}"
+            raise error("E073", message, None, 'for example `{"beta": 0.3}`')
+        changes = {self.input(name): value for name, value in given.items()}
+        if len(changes) < len(given):
+            raise error("E011", f"{listed(given.keys())} name one value twice")
         return changes
 
     def with_values(self, given: Mapping[str, Any]) -> Spec:
@@ -71,6 +85,16 @@ class Spec:
             self, ir=values.with_settings(self.ir, scenario.settings), scenario=scenario.name
         )
 
+    def until(self, end: float) -> Spec:
+        """With another end of the span."""
+        if end <= self.ir.start:
+            raise error("E073", f"a run must end after its start, t = {float(self.ir.start):g}")
+        return replace(self, ir=replace(self.ir, end=build.number(end).value))
+
+    def data_files(self) -> list[Path]:
+        names = (name for each in parse(self.ir.source).statements for name in file_names(each))
+        return [self.symbols.folder / name.text.replace("\\", "/") for name in names]
+
     def find_scenario(self, name: str) -> Scenario:
         for scenario in self.ir.scenarios:
             if canonical(scenario.name) == canonical(_text(name)):
@@ -80,9 +104,21 @@ class Spec:
         raise error("E010", f"there is no scenario `{name}`", None, hint)
 
 
-def warn(diagnostics: Iterable[Diagnostic]) -> None:
-    for diagnostic in diagnostics:
-        warnings.warn(str(diagnostic), EpicWarning, stacklevel=3)
+def file_names(statement: tree.Node) -> Iterator[tree.String]:
+    """The strings in a statement that name data files."""
+    for node in syntax_nodes(statement):
+        match node:
+            case tree.Call(function=tree.Name(text=reader), arguments=(tree.String() as name, *_)):
+                if reader in _READERS:
+                    yield name
+
+
+def split_at_commas(text: str) -> list[str]:
+    """At those outside brackets and quotes, so that `I[child,north]` stays whole."""
+    bare = re.sub(r'"[^"]*"', lambda quoted: " " * len(quoted[0]), text)
+    depths = list(accumulate((c in "([") - (c in ")]") for c in bare))
+    cuts = [k for k, c in enumerate(bare) if c == "," and not depths[k]]
+    return [text[start + 1 : end].strip() for start, end in pairwise([-1, *cuts, len(text)])]
 
 
 def _text(given: object) -> str:

@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from numbers import Real
 from typing import Any
 
+from epic.grammar.diagnostics import error
 from epic.spec import Spec
 
 Values = Mapping[str, Any]
@@ -13,4 +15,12 @@ Values = Mapping[str, Any]
 
 class Methods:
     def __init__(self, spec: Spec) -> None:
+        if not isinstance(spec, Spec):
+            raise error("E073", "a model is made by `epic.load` or `epic.loads`")
         self._spec = spec
+
+
+def checked_seconds(seconds: object) -> float:
+    if not (isinstance(seconds, Real) and float(seconds) >= 0):
+        raise error("E073", "the time for algebra must be a number of seconds, 0 or more")
+    return float(seconds)

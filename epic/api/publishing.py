@@ -5,8 +5,8 @@ from __future__ import annotations
 from collections.abc import Mapping
 from typing import TYPE_CHECKING
 
-from epic.api.base import Methods
-from epic.files import PathLike
+from epic.api.base import Methods, checked_seconds
+from epic.files import PathLike, require_writable
 
 if TYPE_CHECKING:
     from epic.results.diagram import Diagram
@@ -36,11 +36,12 @@ class Publishing(Methods):
         `lang` is "en" or "id". `vary` gives the range of each bifurcation diagram, and `seconds`
         is the time allowed for algebra.
         """
-        from epic.results.report import Report, require_target
+        from epic.results.report import Report, report_ending
 
         if path is not None:
-            require_target(path)
-        result = Report(self._spec, lang, vary, seconds)
+            report_ending(path)
+            require_writable(path)
+        result = Report(self._spec, lang, vary, checked_seconds(seconds))
         if path is not None:
             result.save(path)
         return result

@@ -8,7 +8,10 @@ from typing import Annotated
 
 import typer
 
-from epic.cli.console import guarded, prepare_streams
+import epic
+from epic.cli.console import prepare_streams, show
+from epic.cli.guard import guarded
+from epic.cli.parsing import Command, Group
 
 # In the order of `epic --help`. Each is a module here, with a function `command`.
 _COMMANDS = (
@@ -30,24 +33,25 @@ _COMMANDS = (
 )
 
 app = typer.Typer(
+    cls=Group,
     no_args_is_help=True,
     add_completion=False,
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"]},
 )
 for _name in _COMMANDS:
-    app.command(_name.removesuffix("_"))(guarded(import_module(f"epic.cli.{_name}").command))
+    _command = import_module(f"epic.cli.{_name}").command
+    app.command(_name.removesuffix("_"), cls=Command)(guarded(_command))
 
 
 def _show_version(asked: bool) -> None:
     if asked:
-        import epic
-
-        sys.stdout.write(f"epic {epic.__version__}\n")
+        show(f"epic {epic.__version__}")
         raise typer.Exit
 
 
-@app.callback(context_settings={"help_option_names": ["-h", "--help"]})
+@app.callback()
 def _epic(
     version: Annotated[
         bool, typer.Option("--version", callback=_show_version, help="Print the version.")

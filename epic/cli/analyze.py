@@ -1,27 +1,18 @@
 """`epic analyze`"""
 
-from typing import Annotated
-
-import typer
-
-from epic.cli import shared
-
-_Seconds = Annotated[
-    float,
-    typer.Option(
-        min=0, metavar="S", help="The time allowed for algebra; the rest is done in numbers."
-    ),
-]
+from epic.cli import options
+from epic.cli.destination import TEXT, Destination
+from epic.cli.opening import open_model
 
 
 def command(
-    spec: shared.Spec,
-    seconds: _Seconds = 20.0,
-    settings: shared.Settings = None,
-    scenario: shared.Scenario = None,
-    as_json: shared.Json = False,
-    output: shared.Output = None,
+    spec: options.Spec,
+    seconds: options.Seconds = 20.0,
+    settings: options.Settings = None,
+    scenario: options.Scenario = None,
+    as_json: options.Json = False,
+    output: options.TextOutput = None,
 ) -> None:
     """Equilibria, stability, thresholds, and what is proved."""
-    shared.check_targets(output)
-    shared.deliver(shared.open_model(spec, scenario, settings).analyze(seconds), as_json, output)
+    to = Destination(TEXT, output, as_json)
+    to.deliver(open_model(spec, scenario, settings, to).analyze(seconds))

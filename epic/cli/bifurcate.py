@@ -1,49 +1,43 @@
 """`epic bifurcate`"""
 
-from __future__ import annotations
-
+from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from epic.cli import shared
-from epic.cli.sweep import read_range
-from epic.files import write_file
+from epic.cli import options, reading
+from epic.cli.destination import TABLE, Destination
+from epic.cli.opening import open_model, require_readable
 
-_Vary = Annotated[
+_Span = Annotated[
     list[str], typer.Option(metavar="P=A..B", help="The parameter to vary, and its range.")
 ]
-_Of = Annotated[
-    str | None,
+_Plotted = Annotated[
+    list[str] | None,
     typer.Option(metavar="EXPR", help="What to plot, such as I or I/N. [default: all infected]"),
+]
+_Output = Annotated[
+    Path | None, options.output("Write every point as .csv, .tsv, .xlsx or .json, or this as .txt.")
 ]
 
 
 def command(
-    spec: shared.Spec,
-    vary: _Vary,
-    of: _Of = None,
-    settings: shared.Settings = None,
-    scenario: shared.Scenario = None,
-    as_json: shared.Json = False,
-    output: shared.Output = None,
-    plot: shared.Plot = None,
+    spec: options.Spec,
+    vary: _Span,
+    of: _Plotted = None,
+    settings: options.Settings = None,
+    scenario: options.Scenario = None,
+    as_json: options.Json = False,
+    output: _Output = None,
+    plot: options.Plot = None,
 ) -> None:
-    """Branches of equilibria, their stability, and their special points."""
-    if len(vary) > 1:
-        raise typer.BadParameter("give one; `epic sweep` varies two", param_hint="--vary")
-    name, low, high, count = read_range(vary[0])
-    if count is not None:
-        raise typer.BadParameter(
-            "leave out :N, as the steps choose themselves", param_hint="--vary"
-        )
-    shared.only_with("--plot", plot, {"--of": of})
-    shared.check_targets(output, plot)
-    result = shared.open_model(spec, scenario, settings).bifurcate(name, low, high)
-    if output and output.suffix.lower() == ".csv" and not as_json:
-        if plot:
-            result.plot(plot, of=of)
-        write_file(output, result.to_csv())
-        shared.wrote(output, plot)
-    else:
-        shared.deliver(result, as_json, output, plot, of=of)
+    """Branches of equilibria, with their stability and special points."""
+    options.at_most_one("--vary", vary, "`epic sweep` varies two parameters")
+    options.only_with("--plot", plot is not None, {"--of": of or None})
+    plotted = options.at_most_one("--of", of, "draw one plot for each")
+    ((name, ends),) = reading.spans(vary[:1]).items()
+    to = Destination((*TABLE, ".txt"), output, as_json, plot)
+    model = open_model(spec, scenario, settings, to)
+    require_readable(model, "--vary", [name], "input")
+    require_readable(model, "--of", of or (), "output")
+    to.deliver(model.bifurcate(name, *ends), of=plotted)

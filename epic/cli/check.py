@@ -1,12 +1,19 @@
 """`epic check`"""
 
-from typing import Annotated
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from epic.cli import shared
-from epic.cli.console import note
+from epic.cli import options
+from epic.cli.destination import TEXT, Destination
+from epic.cli.guard import FAULT, WRONG_CALL, reported
+from epic.cli.opening import open_model
 from epic.grammar.diagnostics import EpicError
+
+if TYPE_CHECKING:
+    from epic.results.verdicts import Verdict, Verdicts
 
 _Specs = Annotated[
     list[str], typer.Argument(metavar="SPEC...", help=".epi files, or names of bundled specs.")
@@ -15,25 +22,37 @@ _Specs = Annotated[
 
 def command(
     specs: _Specs,
-    settings: shared.Settings = None,
-    scenario: shared.Scenario = None,
-    as_json: shared.Json = False,
-    output: shared.Output = None,
+    settings: options.Settings = None,
+    scenario: options.Scenario = None,
+    as_json: options.Json = False,
+    output: options.TextOutput = None,
 ) -> None:
-    """A verdict on each claim. Exits with 1 unless all come out as marked."""
-    from epic.results.verdicts import Verdict, Verdicts
-
-    shared.check_targets(output)
-    verdicts: list[Verdict] = []
+    """A verdict on each claim. Exits with 1 unless all are as marked."""
+    to = Destination(TEXT, output, as_json)
+    claims: list[Verdict] = []
     faulty = 0
     for spec in specs:
         try:
-            verdicts += shared.open_model(spec, scenario, settings).check().claims
+            claims += open_model(spec, scenario, settings, to).check().claims
         except EpicError as fault:
-            note(str(fault))
+            if reported(fault) == WRONG_CALL:
+                raise typer.Exit(WRONG_CALL) from None
             faulty += 1
-    result = Verdicts(tuple(verdicts))
+    result = _together(claims, is_complete=not faulty)
     if faulty < len(specs):
-        shared.deliver(result, as_json, output)
-    if faulty or not result.passed:
-        raise typer.Exit(1)
+        to.deliver(result)
+    if not result.passed:
+        raise typer.Exit(FAULT)
+
+
+def _together(claims: list[Verdict], is_complete: bool) -> Verdicts:
+    from epic.results.verdicts import Verdicts
+
+    class Incomplete(Verdicts):
+        """A spec that could not be read has not passed, whatever the others did."""
+
+        @property
+        def passed(self) -> bool:
+            return False
+
+    return (Verdicts if is_complete else Incomplete)(tuple(claims))

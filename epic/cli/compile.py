@@ -3,31 +3,29 @@
 from pathlib import Path
 from typing import Annotated
 
-import typer
-
-from epic.cli import shared
+from epic.cli import options
+from epic.cli.destination import TEXT, Destination
+from epic.cli.opening import open_model
 from epic.files import write_file
 
-_Module = Annotated[
-    Path | None,
-    typer.Option("-o", "--output", metavar="FILE.py", help="Also write the model as a JAX module."),
+_Output = Annotated[
+    Path | None, options.output("Write the model as a JAX module (.py), or this as .txt or .json.")
 ]
 
 
 def command(
-    spec: shared.Spec,
-    output: _Module = None,
-    settings: shared.Settings = None,
-    scenario: shared.Scenario = None,
-    as_json: shared.Json = False,
+    spec: options.Spec,
+    settings: options.Settings = None,
+    scenario: options.Scenario = None,
+    as_json: options.Json = False,
+    output: _Output = None,
 ) -> None:
     """Equations, Jacobian, disease-free state, F, V and R0."""
-    shared.check_targets(output)
-    result = shared.open_model(spec, scenario, settings).compile()
-    if output and output.suffix.lower() in (".json", ".txt"):
-        shared.deliver(result, as_json, output)
-        return
-    if output:
-        write_file(output, result.source)
-    shared.deliver(result, as_json)
-    shared.wrote(output)
+    to = Destination((".py", *TEXT), output, as_json)
+    result = open_model(spec, scenario, settings, to).compile()
+    if to.output and to.ending not in TEXT:
+        write_file(to.output, result.source)
+        to.show(result)
+        to.confirm()
+    else:
+        to.deliver(result)

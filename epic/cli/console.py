@@ -1,128 +1,128 @@
-"""What reaches the terminal: results, warnings and errors, never a traceback."""
+"""Standard output and error, whatever they can print and whether or not anyone reads them."""
 
 from __future__ import annotations
 
 import codecs
 import io
+import json
 import os
 import re
 import sys
 import unicodedata
-import warnings
-from collections.abc import Callable
-from functools import wraps
-from typing import Any, TextIO
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import TextIO
 
-import typer
-
-from epic.grammar.diagnostics import EpicError, EpicWarning
+from epic.grammar.diagnostics import error
 from epic.grammar.names import spelled_out
 
-_WRONG_CALL = "E073"
-_PLAIN = {
-    "≈": "~",
-    "≤": "<=",
-    "≥": ">=",
-    "→": "->",
-    "∂": "d",
-    "·": "*",
-    "…": "...",
-    "−": "-",
-    "–": "-",
-    "⁻": "^-",
-    "′": "'",
-}
+_IN_ASCII = {
+    "≈": "~", "≤": "<=", "≥": ">=", "≠": "!=", "±": "+/-", "→": "->", "∂": "d", "·": "*", "×": "*",
+    "…": "...", "−": "-", "–": "-", "—": "-", "⁻": "^-", "²": "^2", "′": "'", "‘": "'", "’": "'",
+    "“": '"', "”": '"',
+}  # fmt: skip
 _COLOURS = {
     r"error\[E\d+\]|\bfails\b(?= )|\brefuted\b": "bold red",
     r"warning\[W\d+\]|\bundecided\b": "bold yellow",
     r"(?m)^ +(holds|proved)\b": "green",
     r"(?m)(?<=\| ) *\^+$|^  hint:": "cyan",
 }
+# What a terminal would obey and not print: control characters, and changes of direction.
+_COMMANDS = re.compile("[\x00-\x09\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")
 
 
 def prepare_streams() -> None:
     """A console that cannot print a letter gets its spelling, which is the same name."""
     codecs.register_error("spell", _spelled)
+    # Python has None for a stream that was closed before it started.
+    sys.stdout, sys.stderr = sys.stdout or io.StringIO(), sys.stderr or io.StringIO()
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="spell")
 
 
-def show(text: str, stream: TextIO | None = None, headings: bool = False) -> None:
-    stream = stream or sys.stdout
-    if not stream.isatty():
-        stream.write(text + "\n")
-        return
+def show(text: str, headings: bool = False) -> None:
+    """Text for a person."""
+    _print(sys.stdout, text, headings)
+
+
+def note(text: str) -> None:
+    _print(sys.stderr, text, headings=False)
+
+
+def harmless(text: str) -> str:
+    return _COMMANDS.sub(" ", text)
+
+
+def show_table(text: str) -> None:
+    """CSV for another program, in the encoding that the console has."""
+    with _writing(sys.stdout):
+        sys.stdout.write(text)
+
+
+def show_json(content: object) -> None:
+    """Every name arrives exactly, since JSON has escapes for what the console cannot print."""
+    is_unicode = "utf" in (sys.stdout.encoding or "").lower()
+    with _writing(sys.stdout):
+        sys.stdout.write(json_text(content, ascii_only=not is_unicode))
+
+
+def json_text(content: object, ascii_only: bool = False) -> str:
+    return json.dumps(content, indent=2, ensure_ascii=ascii_only, allow_nan=False) + "\n"
+
+
+def show_file(text: str) -> None:
+    """The content of a file in UTF-8, such as SBML, which no other spelling may replace."""
+    with _writing(sys.stdout):
+        if sys.stdout.isatty():
+            sys.stdout.write(harmless(text))
+        elif isinstance(sys.stdout, io.TextIOWrapper):
+            sys.stdout.buffer.write(text.encode("utf-8", "replace"))
+        else:
+            sys.stdout.write(text)
+
+
+def _print(stream: TextIO, text: str, headings: bool) -> None:
+    with _writing(stream):
+        if stream.isatty() and not os.environ.get("NO_COLOR"):
+            _print_in_colour(stream, harmless(text), headings)
+        else:
+            stream.write(harmless(text) + "\n")
+
+
+def _print_in_colour(stream: TextIO, text: str, headings: bool) -> None:
     from rich.console import Console
     from rich.text import Text
 
-    styled = Text(re.sub(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]", " ", text))
+    styled = Text(text)
     if headings:
         styled.highlight_regex(r"(?m)^\S.*$", "bold")
     for pattern, style in _COLOURS.items():
         styled.highlight_regex(pattern, style)
-    Console(
-        file=stream, soft_wrap=True, color_system=None if os.environ.get("NO_COLOR") else "auto"
-    ).print(styled)
+    Console(file=stream, soft_wrap=True).print(styled)
 
 
-def note(text: str) -> None:
-    show(text, sys.stderr)
-
-
-def guarded(command: Callable[..., None]) -> Callable[..., None]:
-    @wraps(command)
-    def run(*arguments: Any, **options: Any) -> None:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")
-            warnings.simplefilter("always", EpicWarning)
-            warnings.showwarning = _once_each()
-            raise typer.Exit(_status(lambda: command(*arguments, **options)))
-
-    return run
-
-
-def _status(work: Callable[[], None]) -> int:
+@contextmanager
+def _writing(stream: TextIO) -> Iterator[None]:
+    """A reader that has left, as `head` does, changes neither the files nor the exit status."""
     try:
-        work()
-        sys.stdout.flush()
-    except EpicError as fault:
-        count = len(fault.diagnostics)
-        note(str(fault) + f"\n\n{count} errors" * (count > 1))
-        return 2 if fault.diagnostics[0].code == _WRONG_CALL else 1
-    except KeyboardInterrupt:
-        note("stopped")
-        return 130
-    except BrokenPipeError:
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-    except MemoryError:
-        note("error[E090]: there is not enough memory for this")
-        return 1
-    except Exception as fault:
-        if isinstance(fault, typer.Exit | typer.BadParameter) or os.environ.get("EPIC_DEBUG"):
-            raise
-        note(
-            f"error[E099]: this is a fault in epic, not in your spec: {type(fault).__name__}: "
-            f"{str(fault)[:300]}"
-        )
-        note("  hint: please report it with the spec; EPIC_DEBUG=1 shows where it happened")
-        return 1
-    return 0
-
-
-def _once_each() -> Callable[..., None]:
-    seen: set[str] = set()
-
-    def show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
-        if str(message) not in seen:
-            seen.add(str(message))
-            note(str(message))
-
-    return show_warning
+        yield
+        stream.flush()
+    except OSError as fault:
+        # Python would otherwise fail again on what is left in the buffer, as it exits.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
+        if stream is sys.stdout and not isinstance(fault, BrokenPipeError):
+            reason = (fault.strerror or str(fault)).lower()
+            raise error("E001", f"cannot write the output: {reason}") from None
 
 
 def _spelled(fault: UnicodeError) -> tuple[str, int]:
+    """What has no spelling gets its code point, so that different labels stay different."""
     assert isinstance(fault, UnicodeEncodeError)
-    text = spelled_out("".join(_PLAIN.get(c, c) for c in fault.object[fault.start : fault.end]))
-    bare = "".join(c for c in unicodedata.normalize("NFD", text) if not unicodedata.combining(c))
-    return bare.encode("ascii", "replace").decode(), fault.end
+    return "".join(map(_in_ascii, fault.object[fault.start : fault.end])), fault.end
+
+
+def _in_ascii(letter: str) -> str:
+    spelled = unicodedata.normalize("NFD", spelled_out(_IN_ASCII.get(letter, letter)))
+    bare = "".join(c for c in spelled if not unicodedata.combining(c))
+    return bare if bare.isascii() else letter.encode("ascii", "backslashreplace").decode()

@@ -3,33 +3,32 @@
 from pathlib import Path
 from typing import Annotated
 
-import typer
-
-from epic.cli import shared
+from epic.cli import options
+from epic.cli.destination import Destination
+from epic.cli.opening import open_model
+from epic.files import PICTURES
 
 _Output = Annotated[
-    Path | None,
-    typer.Option(
-        "-o",
-        "--output",
-        metavar="FILE",
-        help="A .svg, .png, .pdf or .dot file. [default: print DOT]",
-    ),
+    Path | None, options.output("Write it as .png, .svg, .pdf, .dot or .json. [default: print DOT]")
 ]
 
 
 def command(
-    spec: shared.Spec,
+    spec: options.Spec,
+    settings: options.Settings = None,
+    scenario: options.Scenario = None,
+    as_json: options.Json = False,
     output: _Output = None,
-    settings: shared.Settings = None,
-    scenario: shared.Scenario = None,
-    as_json: shared.Json = False,
 ) -> None:
     """The transfer diagram, with the rates on its arrows."""
-    shared.check_targets(output)
-    model = shared.open_model(spec, scenario, settings)
-    if output is None or as_json:
-        shared.deliver(model.diagram(), as_json, output)
+    to = Destination((*PICTURES, ".dot", ".json"), output, as_json)
+    diagram = open_model(spec, scenario, settings, to).diagram()
+    if to.output and not to.gets_json:
+        diagram.save(to.output)
+        if as_json:
+            to.show(diagram)
+        to.confirm()
+    elif to.output or as_json:
+        to.deliver(diagram)
     else:
-        model.diagram(output)
-        shared.wrote(output)
+        to.deliver_file(diagram.dot)

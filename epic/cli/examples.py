@@ -1,21 +1,20 @@
 """`epic examples`"""
 
-import json
 import re
 
-from epic.cli import shared
-from epic.cli.console import show
+from epic.cli import options
+from epic.cli.console import show, show_json
 from epic.specs import bundled
 
 
-def command(as_json: shared.Json = False) -> None:
+def command(as_json: options.Json = False) -> None:
     """List the bundled specs."""
     groups: dict[str, dict[str, str]] = {}
     for name, path in bundled().items():
         title = re.search(r'^model "(.*)"', path.read_text(encoding="utf-8"), re.MULTILINE)
         groups.setdefault(path.parent.name, {})[name] = title[1] if title else ""
     if as_json:
-        show(json.dumps(groups, indent=2))
+        show_json(groups)
         return
     width = max(map(len, bundled()))
     for group, titles in groups.items():

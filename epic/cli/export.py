@@ -1,19 +1,21 @@
 """`epic export`"""
 
-import sys
+from pathlib import Path
+from typing import Annotated
 
-from epic.cli import shared
+from epic.cli import options
+from epic.cli.destination import Destination
+from epic.cli.opening import open_model
+
+_Output = Annotated[Path | None, options.output("Write it as .xml. [default: print it]")]
 
 
 def command(
-    spec: shared.Spec,
-    output: shared.Output = None,
-    settings: shared.Settings = None,
-    scenario: shared.Scenario = None,
+    spec: options.Spec,
+    settings: options.Settings = None,
+    scenario: options.Scenario = None,
+    output: _Output = None,
 ) -> None:
     """Write a model as SBML Level 3 Version 2."""
-    shared.check_targets(output)
-    text = shared.open_model(spec, scenario, settings).export(output)
-    if not output:
-        sys.stdout.write(text)
-    shared.wrote(output)
+    to = Destination((".xml", ".sbml"), output)
+    to.deliver_file(open_model(spec, scenario, settings, to).export())

@@ -1,14 +1,14 @@
 """`epic fit`"""
 
-from __future__ import annotations
-
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from epic.cli import shared
-from epic.files import require_writable, write_file
+from epic.cli import options
+from epic.cli.destination import SHEETS, TABLE, Destination, require_format
+from epic.cli.opening import open_model
+from epic.files import as_path, write_file
 
 _Data = Annotated[
     str, typer.Argument(metavar="DATA", help="A CSV or .xlsx file with the observed columns.")
@@ -16,7 +16,7 @@ _Data = Annotated[
 _Estimate = Annotated[
     list[str] | None,
     typer.Option(
-        metavar="P,…", help="The parameters to estimate. [default: those with a ~ distribution]"
+        metavar="P,...", help="The parameters to estimate. [default: those with a ~ distribution]"
     ),
 ]
 _Time = Annotated[
@@ -26,29 +26,21 @@ _Profile = Annotated[
     bool, typer.Option("--profile", help="Take every interval from the profile likelihood.")
 ]
 _Bayes = Annotated[bool, typer.Option("--bayes", help="Sample the posterior with NUTS.")]
-_Samples = Annotated[
-    int | None, typer.Option(min=20, metavar="N", help="The draws of each chain. [default: 1000]")
-]
-_Chains = Annotated[
-    int | None, typer.Option(min=1, metavar="N", help="The number of chains. [default: 4]")
-]
-_Draws = Annotated[
-    Path | None, typer.Option(metavar="FILE", help="Save the posterior draws as CSV.")
-]
-_Until = Annotated[float | None, typer.Option(metavar="T", help="Plot a forecast up to this time.")]
+_Samples = Annotated[int | None, options.whole_number("The draws of each chain. [default: 1000]")]
+_Chains = Annotated[int | None, options.whole_number("The number of chains. [default: 4]")]
+_Draws = Annotated[Path | None, options.file("Write the posterior draws as .csv, .tsv or .xlsx.")]
+_Until = Annotated[float | None, options.number("T", "Plot a forecast up to this time.")]
 _Output = Annotated[
     Path | None,
-    typer.Option(
-        "-o",
-        "--output",
-        metavar="FILE",
-        help="Write the fitted spec (.epi), the estimates (.csv, .json) or the text.",
+    options.output(
+        "Write the fitted spec as .epi, the estimates as .csv, .tsv or .xlsx, or this as .txt or "
+        ".json."
     ),
 ]
 
 
 def command(
-    spec: shared.Spec,
+    spec: options.Spec,
     data: _Data,
     estimate: _Estimate = None,
     time: _Time = None,
@@ -57,39 +49,36 @@ def command(
     samples: _Samples = None,
     chains: _Chains = None,
     draws: _Draws = None,
-    seed: shared.Seed = None,
+    seed: options.Seed = None,
     until: _Until = None,
-    settings: shared.Settings = None,
-    scenario: shared.Scenario = None,
-    as_json: shared.Json = False,
+    settings: options.Settings = None,
+    scenario: options.Scenario = None,
+    as_json: options.Json = False,
     output: _Output = None,
-    plot: shared.Plot = None,
+    plot: options.Plot = None,
 ) -> None:
     """Estimate parameters from data, with intervals."""
-    shared.only_with("--bayes", bayes, {"--samples": samples, "--chains": chains, "--draws": draws})
-    shared.only_with("--plot", plot, {"--until": until})
-    shared.check_targets(draws, plot)
-    _check_outputs(Path(data), {"-o": output, "--draws": draws})
-    fit = shared.open_model(spec, scenario, settings).fit(
-        data, estimate, time=time, profile=profile, bayes=bayes, samples=samples or 1000,
-        chains=chains or 4, seed=seed,
-    )  # fmt: skip
-    suffix = output.suffix.lower() if output else ""
-    beside = output if suffix in (".epi", ".csv") else None
-    shared.deliver(fit, as_json, None if beside else output, plot, until=until)
+    from epic.results.sheets import sheet
+
+    sampling = {"--samples": samples, "--chains": chains, "--draws": draws}
+    options.only_with("--bayes", bayes, sampling)
+    options.only_with("--plot", plot is not None, {"--until": until})
     if draws:
-        write_file(draws, fit.draws.to_csv())
-    if beside and suffix == ".epi":
-        fit.save_spec(beside)
-    elif beside:
-        write_file(beside, fit.to_csv())
-    shared.wrote(draws, beside)
-
-
-def _check_outputs(data: Path, outputs: dict[str, Path | None]) -> None:
-    taken = {data.resolve(): "the data"}
-    for option, path in outputs.items():
-        if path:
-            require_writable(path)
-            if (other := taken.setdefault(path.resolve(), option)) != option:
-                raise typer.BadParameter(f"that is also the file of {other}", param_hint=option)
+        require_format(draws, SHEETS)
+    to = Destination((".epi", *TABLE, ".txt"), output, as_json, plot, {"--draws": draws})
+    to.protect(as_path(data), "the data")
+    counts = {name: n for name, n in (("samples", samples), ("chains", chains)) if n is not None}
+    fit = open_model(spec, scenario, settings, to).fit(
+        as_path(data), estimate, time=time, profile=profile, bayes=bayes, seed=seed, **counts
+    )
+    to.draw(fit, until=until)
+    if draws:
+        write_file(draws, sheet(fit.draws, draws.suffix.lower()))
+    if to.output and to.ending == ".epi":
+        fit.save_spec(to.output)
+    else:
+        to.save(fit)
+    # The spec and the table lack the notes on how far the fit can be trusted.
+    if not to.output or to.ending in (".epi", *SHEETS):
+        to.show(fit)
+    to.confirm()

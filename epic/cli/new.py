@@ -1,42 +1,68 @@
 """`epic new`"""
 
+import os
 import re
+import shlex
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
+from epic.cli import reading
 from epic.cli.console import show
 from epic.files import write_file
 from epic.grammar.diagnostics import did_you_mean, error
 from epic.specs import bundled
 
+_Name = Annotated[
+    Path,
+    typer.Argument(
+        metavar="[NAME]",
+        parser=reading.file_name,
+        help="The file to write; .epi is added. [default: model]",
+    ),
+]
+_Example = Annotated[
+    str, typer.Option("--from", metavar="EXAMPLE", help="The bundled spec to start from.")
+]
 
-def command(
-    name: Annotated[
-        str, typer.Argument(metavar="[NAME]", help="The file to write; .epi is added.")
-    ] = "model",
-    example: Annotated[
-        str, typer.Option("--from", metavar="EXAMPLE", help="The bundled spec to start from.")
-    ] = "sir",
-) -> None:
+
+def command(name: _Name = Path("model"), example: _Example = "sir") -> None:
     """Write a starter spec."""
-    known, example = bundled(), example.removesuffix(".epi")
-    if example not in known:
-        hint = did_you_mean(example, known) or "`epic examples` lists them"
-        raise error("E001", f"there is no bundled spec `{example}`", None, hint)
-    path = Path(name if name.lower().endswith(".epi") else f"{name}.epi")
-    text = known[example].read_text(encoding="utf-8")
-    beside = [file for file in known[example].parent.glob("*.csv") if file.stem.startswith(example)]
-    files = {path: text} | {
-        path.parent / file.name: file.read_text(encoding="utf-8") for file in beside
-    }
-    for target, content in files.items():
-        if target.exists() and (target == path or target.read_bytes() != content.encode()):
-            raise error(
-                "E001", f"{target} exists already", None, "choose another name, or remove it first"
-            )
+    original = _bundled(example.removesuffix(".epi"))
+    path = name if name.suffix.lower() == ".epi" else Path(f"{name}.epi")
+    files = {path: _renamed(original, path)}
+    for data in original.parent.glob(f"{original.stem}*.csv"):
+        copy, content = path.with_name(data.name), data.read_bytes()
+        if not (os.path.isfile(copy) and copy.read_bytes() == content):
+            files[copy] = content
+    for target in filter(os.path.exists, files):
+        hint = "choose another name or folder, or remove it first"
+        raise error("E001", f"{target} exists already", None, hint)
     for target, content in files.items():
         write_file(target, content)
-    shown = f'"{path}"' if re.search(r"\s", str(path)) else path
-    show(f"Wrote {path}. Edit it, then run: epic compile {shown}")
+    show(f"Wrote {path}. Edit it, then run: epic compile {_for_a_shell(path)}")
+
+
+def _bundled(name: str) -> Path:
+    known = bundled()
+    if name not in known:
+        hint = did_you_mean(name, known) or "`epic examples` lists them"
+        raise error("E001", f"there is no bundled spec `{name}`", None, hint)
+    return known[name]
+
+
+def _renamed(original: Path, copy: Path) -> bytes:
+    """The commands that its comments suggest must run the copy, not the bundled spec."""
+    name = _for_a_shell(Path(copy.name))
+    suggestion = re.compile(rf"(\bepic \w+ ){original.stem}\b")
+    text = suggestion.sub(lambda found: found[1] + name, original.read_text("utf-8"))
+    return text.encode("utf-8", "replace")
+
+
+def _for_a_shell(path: Path) -> str:
+    """Double quotes serve every shell, unless the name has what they do not protect."""
+    name = " ".join(str(path).splitlines())
+    if re.search(r'["$`!]', name):
+        return shlex.quote(name)
+    return name if re.fullmatch(r"[\w./\\:-]+", name) else f'"{name}"'

@@ -3,16 +3,19 @@
 from __future__ import annotations
 
 import sys
-from typing import TYPE_CHECKING, Annotated
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from epic.cli import shared
+from epic.cli import options
 from epic.cli.console import note
+from epic.cli.destination import TABLE, Destination
+from epic.cli.opening import configured, loaded, require_readable
 
 if TYPE_CHECKING:
+    from epic.model import Model
     from epic.results.base import Result
-    from epic.results.trajectory import Trajectory
 
 _Show = Annotated[
     list[str] | None,
@@ -23,13 +26,18 @@ _Show = Annotated[
 _Method = Annotated[
     str, typer.Option(metavar="NAME", help="auto, rk4, tsit5, dopri5, dopri8 or kvaerno5.")
 ]
-_Step = Annotated[float | None, typer.Option(metavar="H", help="The fixed step of rk4.")]
+_Step = Annotated[float | None, options.number("H", "The fixed step of rk4.")]
 _Tolerance = Annotated[
-    float | None,
-    typer.Option(metavar="TOL", help="The relative error allowed in each step. [default: 1e-8]"),
+    float | None, options.number("TOL", "The relative error allowed in a step. [default: 1e-8]")
 ]
-
-
+_Stochastic = Annotated[
+    str | None,
+    typer.Option(metavar="[exact|leap]", help="Make random runs, event by event or in leaps."),
+]
+_Runs = Annotated[int | None, options.whole_number("The number of stochastic runs. [default: 1]")]
+_Samples = Annotated[
+    int | None, options.whole_number("Give uncertainty bands from N draws of the parameters.")
+]
 _Scenarios = Annotated[
     list[str] | None,
     typer.Option(
@@ -44,23 +52,12 @@ _Panels = Annotated[
 _Phase = Annotated[
     str | None, typer.Option(metavar="X,Y", help="Plot one quantity against another.")
 ]
-_Stochastic = Annotated[
-    str | None,
-    typer.Option(metavar="[exact|leap]", help="Make random runs, event by event or in leaps."),
-]
-_Runs = Annotated[
-    int | None, typer.Option(min=1, metavar="N", help="The number of stochastic runs. [default: 1]")
-]
-_Samples = Annotated[
-    int | None,
-    typer.Option(min=2, metavar="N", help="Give uncertainty bands from N draws of the parameters."),
-]
 
 
 def command(
-    spec: shared.Spec,
-    until: shared.Until = None,
-    every: shared.Every = None,
+    spec: options.Spec,
+    until: options.Until = None,
+    every: options.Every = None,
     show: _Show = None,
     method: _Method = "auto",
     step: _Step = None,
@@ -68,66 +65,61 @@ def command(
     stochastic: _Stochastic = None,
     runs: _Runs = None,
     samples: _Samples = None,
-    spread: shared.Spread = None,
-    seed: shared.Seed = None,
-    cluster: shared.Cluster = None,
-    settings: shared.Settings = None,
+    spread: options.Spread = None,
+    seed: options.Seed = None,
+    cluster: options.Cluster = None,
+    settings: options.Settings = None,
     scenarios: _Scenarios = None,
-    as_json: shared.Json = False,
-    output: shared.Output = None,
-    plot: shared.Plot = None,
+    as_json: options.Json = False,
+    output: options.TableOutput = None,
+    plot: options.Plot = None,
     panels: _Panels = False,
     phase: _Phase = None,
 ) -> None:
     """A trajectory: every compartment over time."""
     from epic.runtime.options import time_grid
+
+    scenarios, show = scenarios or [""], show or []
+    is_stochastic, is_sampled = stochastic is not None, samples is not None
+    is_random = is_stochastic or is_sampled
+    options.only_with("--stochastic", is_stochastic, {"--runs": runs})
+    options.not_with("--stochastic", is_stochastic, {"--samples": samples})
+    options.only_with("--samples", is_sampled, {"--spread": spread})
+    options.only_with(
+        "--stochastic or --samples", is_random, {"--seed": seed, "--cluster": cluster}
+    )
+    options.only_with("--plot", plot is not None, {"--panels": panels, "--phase": phase})
+    solver = {"--method": method != "auto", "--step": step, "--tolerance": tolerance}
+    single = {"--phase": phase, "a second --scenario": len(scenarios) > 1}
+    options.not_with("--stochastic or --samples", is_random, solver | single)
+
+    to = Destination(TABLE, output, as_json, plot)
+    base = loaded(spec, to)
+    require_readable(base, "--show", show, "output")
+    models = {name: configured(base, name, settings) for name in scenarios}
+    model = models[scenarios[0]]
+    times = time_grid(model._spec.ir, until, every)
+    random: dict[str, Any] = {"seed": seed, "show": show, "executor": cluster}
+    if stochastic is not None:
+        count = 1 if runs is None else runs
+        result = model.simulate_stochastic(times, method=stochastic, runs=count, **random)
+        to.deliver(result, panels=panels)
+        # A table has no place for the chance of extinction; JSON and a terminal have.
+        if to.output or not (as_json or sys.stdout.isatty()):
+            note(result._aside())
+    elif is_sampled:
+        bands = model.simulate_samples(times, samples=samples, spread=spread, **random)
+        to.deliver(bands, panels=panels)
+    else:
+        solved = _solved(models, times, show=show, method=method, step=step, tolerance=tolerance)
+        to.deliver(solved, panels=panels, phase=phase)
+
+
+def _solved(models: Mapping[str, Model], times: Any, **how: Any) -> Result:
+    """One trajectory, or the comparison of several."""
+    from epic.results.comparison import Comparison
     from epic.runtime.quick_start import quick_start
 
-    scenarios, show = scenarios or [], show or []
-    is_random = bool(stochastic or samples)
-    shared.only_with("--stochastic", stochastic, {"--runs": runs})
-    shared.only_with("--samples", samples, {"--spread": spread})
-    shared.only_with("--stochastic or --samples", is_random, {"--seed": seed, "--cluster": cluster})
-    shared.only_with("--plot", plot, {"--panels": panels, "--phase": phase})
-    plain = {
-        "--method": method != "auto",
-        "--step": step,
-        "--tolerance": tolerance,
-        "--phase": phase,
-    }
-    plain |= {"--samples": stochastic and samples, "a second --scenario": len(scenarios) > 1}
-    shared.only_with("a plain run", not is_random, plain)
-    shared.check_targets(output, plot)
-    base = shared.open_model(spec)
-    models = {name: shared.configured(base, name, settings) for name in scenarios or [""]}
-    model = next(iter(models.values()))
-    times = time_grid(model._spec.ir, until, every)
-    result: Result
-    aside = ""
-    if stochastic:
-        result = model.simulate_stochastic(
-            times, method=stochastic, runs=runs or 1, seed=seed, show=show, executor=cluster
-        )
-        # A CSV table has no place for it, and a terminal shows it with the result.
-        aside = result._aside() if output or not (as_json or sys.stdout.isatty()) else ""
-    elif samples:
-        result = model.simulate_samples(
-            times, samples=samples, spread=spread, seed=seed, show=show, executor=cluster
-        )
-    else:
-        with quick_start():
-            each = {
-                n: m.simulate(times, show=show, method=method, step=step, tolerance=tolerance)
-                for n, m in models.items()
-            }
-        result = each.popitem()[1] if len(each) == 1 else _compared(each)
-    drawing = {"panels": panels} if panels else {}
-    shared.deliver(result, as_json, output, plot, **drawing, **({"phase": phase} if phase else {}))
-    if aside:
-        note(aside)
-
-
-def _compared(runs: dict[str, Trajectory]) -> Result:
-    from epic.results.comparison import Comparison
-
-    return Comparison(runs)
+    with quick_start():
+        runs = {name: model.simulate(times, **how) for name, model in models.items()}
+    return runs.popitem()[1] if len(runs) == 1 else Comparison(runs)

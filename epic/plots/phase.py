@@ -2,9 +2,7 @@
 
 from __future__ import annotations
 
-import re
-from collections.abc import Mapping, Sequence
-from itertools import accumulate
+from collections.abc import Collection, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -14,6 +12,7 @@ from matplotlib.figure import Figure
 from epic.grammar.diagnostics import error
 from epic.plots.series import run_style, unit_of
 from epic.plots.style import new_figure, shortened, side_legend, with_unit
+from epic.spec import split_at_commas
 
 if TYPE_CHECKING:
     from epic.results.trajectory import Trajectory
@@ -23,8 +22,8 @@ _ARROWS_AT = (0.2, 0.5, 0.8)
 
 def phase_portrait(runs: Mapping[str, Trajectory], phase: str | Sequence[str]) -> Figure:
     """An open circle marks each start."""
-    names = _split(phase) if isinstance(phase, str) else list(phase)
-    if len(names) != 2 or not all(names):
+    names = split_at_commas(phase) if isinstance(phase, str) else phase
+    if not isinstance(names, Collection) or len(names) != 2 or not all(names):
         raise error("E073", "a phase portrait needs two quantities, as in `S,I`")
     spec = next(iter(runs.values()))._spec
     exprs = [spec.query(name, "output") for name in names]
@@ -48,16 +47,6 @@ def phase_portrait(runs: Mapping[str, Trajectory], phase: str | Sequence[str]) -
     axes.set(xlabel=x, ylabel=y)
     axes.locator_params(axis="x", nbins=6)
     return figure
-
-
-def _split(text: str) -> list[str]:
-    """At the commas outside brackets, so that `I[child,north]` stays whole."""
-    bare = re.sub(r'"[^"]*"', lambda quoted: " " * len(quoted[0]), text)
-    depths = accumulate((c in "([") - (c in ")]") for c in bare)
-    cuts = [
-        k for k, (c, depth) in enumerate(zip(bare, depths, strict=True)) if c == "," and not depth
-    ]
-    return [text[a + 1 : b].strip() for a, b in zip([-1, *cuts], [*cuts, len(text)], strict=True)]
 
 
 def _mark_direction(axes: Axes, path: Any, spans: Any, colour: Any) -> None:

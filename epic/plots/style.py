@@ -8,7 +8,6 @@ import textwrap
 import warnings
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
-from pathlib import Path
 from typing import Any
 
 import matplotlib
@@ -16,11 +15,10 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from epic.compiler.typesetting.characters import printable
-from epic.files import PathLike, write_file
-from epic.grammar.diagnostics import Diagnostic, error, listed
-from epic.spec import Spec, warn
+from epic.files import PICTURES, PathLike, ending_of, write_file
+from epic.grammar.diagnostics import Diagnostic, listed, warn
+from epic.spec import Spec
 
-FORMATS = ("png", "svg", "pdf")
 # The palette of Okabe and Ito (2008), which colour-blind readers can tell apart.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#E69F00", "#CC79A7", "#56B4E9", "#000000", "#999999")
 _DASHES = ("-", "--", ":", "-.")
@@ -107,15 +105,8 @@ def finished(draw: Callable[[], Figure], path: PathLike | None) -> Figure:
             axes.yaxis.label.set(ha="right", va="center")
             axes.yaxis.labelpad = 7
     if path is not None:
-        write_file(path, rendered(figure, format_of(path)))
+        write_file(path, rendered(figure, ending_of(path, PICTURES).removeprefix(".")))
     return figure
-
-
-def format_of(path: PathLike) -> str:
-    suffix = Path(path).suffix.lower().removeprefix(".")
-    if suffix not in FORMATS:
-        raise error("E073", f"cannot draw {path}: its name must end in .png, .svg or .pdf")
-    return suffix
 
 
 def rendered(figure: Figure, file_format: str) -> bytes:

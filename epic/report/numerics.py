@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 
 from epic.compiler.typesetting.boxes import THIN, Atom, Fenced, Quotient, Row
 from epic.compiler.typesetting.symbols import number, symbol
-from epic.grammar.diagnostics import EpicError
+from epic.grammar.diagnostics import EpicError, warn
 from epic.report import formulas
 from epic.report.document import Block, Picture, Styled, Text
 from epic.report.model import setting, table
@@ -22,7 +22,7 @@ from epic.results.sensitivity import Sensitivity
 from epic.results.trajectory import Trajectory
 from epic.runtime.options import Options
 from epic.runtime.r0_numbers import r0_value
-from epic.spec import Spec, warn
+from epic.spec import Spec
 
 _ROWS = 1201
 # An elasticity below this is what rounding leaves of terms that cancel.

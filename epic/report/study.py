@@ -9,7 +9,7 @@ from functools import cached_property
 
 from epic.claims.checking import check_claims
 from epic.compiler.typesetting.boxes import Row
-from epic.grammar.diagnostics import EpicError, EpicWarning
+from epic.grammar.diagnostics import EpicError, EpicWarning, warn
 from epic.report import (
     bifurcation,
     claims,
@@ -30,7 +30,7 @@ from epic.results.compilation import Compilation
 from epic.results.sensitivity import Sensitivity, sensitivity
 from epic.results.verdicts import Verdicts
 from epic.runtime.progress import progress
-from epic.spec import Spec, warn
+from epic.spec import Spec
 
 _Part = Callable[[], Iterator[Block]]
 # Following the branches of a larger model can take minutes.

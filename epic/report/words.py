@@ -40,7 +40,7 @@ _IN_FORMULAS = ("if", "else", "and", "or", "not", "position", "table", "true", "
 
 class Words:
     def __init__(self, language: str, model: Model | None = None) -> None:
-        if language not in LANGUAGES:
+        if not isinstance(language, str) or language not in LANGUAGES:
             known = " and ".join(f"`{code}` ({name})" for code, name in LANGUAGES.items())
             raise error("E073", f"there is no language `{language}`", None, f"there are {known}")
         self.language = language

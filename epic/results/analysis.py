@@ -15,8 +15,9 @@ from epic.compiler.symbolic.phrases import Finding, Phrase
 from epic.grammar.diagnostics import Diagnostic, listed
 from epic.results import text
 from epic.results.base import Formula, Result
-from epic.results.compilation import checked_formula, heading, r0_formula, r0_lines
 from epic.results.equilibria import Equilibrium
+from epic.results.formulas import checked_formula, r0_formula
+from epic.results.lines import heading, r0_lines
 from epic.results.survey import Survey
 from epic.runtime.reproduction import reproduction
 from epic.runtime.theorems import STATEMENTS, Theorems

@@ -13,7 +13,7 @@ import numpy as np
 
 from epic.compiler.ir import printing
 from epic.compiler.ir.nodes import Expr
-from epic.files import PathLike
+from epic.files import PathLike, write_file
 from epic.results import text
 
 if TYPE_CHECKING:
@@ -23,6 +23,9 @@ _SHOWN_ROWS = 16
 
 
 class Result(ABC):
+    # Or a loop over a result would ask it for the expressions 0, 1, 2 and so on.
+    __iter__ = None
+
     @abstractmethod
     def to_dict(self) -> dict[str, Any]:
         """What `--json` prints."""
@@ -51,16 +54,12 @@ class Plottable(Result):
     def _figure(self) -> Figure: ...
 
 
-class Tabular(Result):
+class WithTable(Result):
+    """A result that holds a table, and may say more than that in its text and its JSON."""
+
     @abstractmethod
     def _columns(self) -> dict[str, Any]:
         """Arrays of one length, by heading."""
-
-    def to_dict(self) -> dict[str, Any]:
-        return {
-            name: [finite(x) if isinstance(x, float) else x for x in np.asarray(column).tolist()]
-            for name, column in self._columns().items()
-        }
 
     def to_pandas(self) -> Any:
         import pandas
@@ -69,18 +68,35 @@ class Tabular(Result):
             {name: np.asarray(column) for name, column in self._columns().items()}
         )
 
-    def to_csv(self) -> str:
-        """With every digit that a number has. A value that does not exist is an empty cell."""
-        out, columns = io.StringIO(), Tabular.to_dict(self)
+    def to_csv(self, path: PathLike | None = None) -> str:
+        """With every digit, and an empty cell for no value. Also saved, if a path is given."""
+        out, columns = io.StringIO(), self._plain_columns()
         writer = csv.writer(out, lineterminator="\n")
         writer.writerow(columns)
         writer.writerows(zip(*columns.values(), strict=True))
+        if path is not None:
+            write_file(path, out.getvalue())
         return out.getvalue()
+
+    def _plain_columns(self) -> dict[str, Any]:
+        return {
+            name: [finite(x) if isinstance(x, float) else x for x in np.asarray(column).tolist()]
+            for name, column in self._columns().items()
+        }
+
+
+class Tabular(WithTable):
+    """A result that is its table."""
+
+    def to_dict(self) -> dict[str, Any]:
+        return self._plain_columns()
 
     def __str__(self) -> str:
         shown, part = self._excerpt(text.WIDTH)
         lines = text.table(list(shown), list(zip(*shown.values(), strict=True)), left=0)
-        return "\n".join(lines + ["", f"{part}; -o FILE.csv saves them all"] * bool(part))
+        if part:
+            lines += ["", f"{part}; -o FILE.csv saves them all"]
+        return "\n".join(lines)
 
     def _excerpt(self, width: int) -> tuple[dict[str, list[str]], str]:
         """The rows and columns that are worth a glance, and their number unless that is all."""
@@ -101,7 +117,7 @@ class Tabular(Result):
         part = f"{len(picked)} of {count:,} rows"
         if len(shown) < len(columns):
             return shown, f"{part} and {len(shown)} of {len(columns):,} columns"
-        return shown, part * (len(picked) < count)
+        return shown, part if len(picked) < count else ""
 
 
 @dataclass(frozen=True, repr=False)
@@ -146,5 +162,6 @@ def finite(value: float | None) -> float | None:
 
 
 def _stride(count: int) -> int:
+    """The least of 1, 2, 5, 10, 20 and so on that leaves few enough rows."""
     steps = (k * int(10**power) for power in range(12) for k in (1, 2, 5))
     return next(step for step in steps if (count - 1) / step <= _SHOWN_ROWS)

@@ -2,13 +2,12 @@
 
 from __future__ import annotations
 
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from epic.compiler.diagram.dot import dot_text
 from epic.compiler.diagram.graph import Graph, transfer_graph
 from epic.compiler.ir.model import Model
-from epic.files import PathLike, write_file
+from epic.files import PICTURES, PathLike, ending_of, write_file
 from epic.grammar.diagnostics import error
 from epic.results.base import Plottable
 from epic.spec import Spec
@@ -16,7 +15,6 @@ from epic.spec import Spec
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_SUFFIXES = (".svg", ".png", ".pdf", ".dot")
 _MOST_ARROWS = 400
 
 
@@ -38,15 +36,11 @@ class Diagram(Plottable):
         return with_titles(rendered(self.plot(), "svg"), self._graph).decode()
 
     def save(self, path: PathLike) -> None:
-        suffix = Path(path).suffix.lower()
-        if suffix not in _SUFFIXES:
-            raise error(
-                "E073", f"cannot draw {path}: its name must end in .svg, .png, .pdf or .dot"
-            )
-        if suffix in (".png", ".pdf"):
+        ending = ending_of(path, (*PICTURES, ".dot"))
+        if ending in (".png", ".pdf"):
             self.plot(path)
         else:
-            write_file(path, self.dot if suffix == ".dot" else self.svg)
+            write_file(path, self.dot if ending == ".dot" else self.svg)
 
     def to_dict(self) -> dict[str, Any]:
         nodes = [

@@ -14,10 +14,7 @@ from epic.compiler.ir.printing import spelled_out
 from epic.compiler.symbolic.linearised import Family, Linearised
 from epic.results import text
 from epic.results.base import Formula, finite
-from epic.results.compilation import (
-    definitions,
-    state_lines,
-)
+from epic.results.lines import definitions, state_lines
 from epic.runtime.polynomials import hurwitz_determinants
 
 MOST_FOR_POLYNOMIAL = 24

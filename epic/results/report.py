@@ -8,15 +8,15 @@ from pathlib import Path
 from typing import Any
 
 from epic.compiler.typesetting.characters import UNSET
-from epic.files import PathLike, require_writable, write_file
-from epic.grammar.diagnostics import Diagnostic, error, listed
+from epic.files import PathLike, as_path, ending_of, require_writable, write_file
+from epic.grammar.diagnostics import Diagnostic, error, listed, warn
 from epic.report import html, tex
 from epic.report.document import plain
 from epic.report.study import Study
 from epic.report.words import Words
 from epic.results import text
 from epic.results.base import Result
-from epic.spec import Spec, warn
+from epic.spec import Spec
 
 
 class Report(Result):
@@ -25,8 +25,7 @@ class Report(Result):
     def __init__(
         self, spec: Spec, lang: str, vary: Mapping[str, tuple[float, float]] | None, seconds: float
     ) -> None:
-        spans = vary.values() if isinstance(vary, Mapping) else [] if vary is None else [()]
-        if not all(isinstance(span, tuple | list) and len(span) == 2 for span in spans):
+        if vary is not None and not _are_ranges(vary):
             raise error("E073", '`vary` gives two ends for each name, as in {"β": (0.1, 0.5)}')
         self._document = Study(spec, Words(lang, spec.ir), vary, seconds).document()
 
@@ -35,9 +34,8 @@ class Report(Result):
         return html.page(self._document)
 
     def save(self, path: PathLike) -> None:
-        require_target(path)
-        if Path(path).suffix.lower() == ".tex":
-            self._save_tex(Path(path))
+        if report_ending(path) == ".tex":
+            self._save_tex(as_path(path))
         else:
             write_file(path, self.html)
 
@@ -66,7 +64,7 @@ class Report(Result):
         names = {p.name: f"{tex.file_stem(path.stem)}-{p.name}.pdf" for p in pictures}
         source = tex.page(self._document, names)
         figures = {path.with_name(names[p.name]): rendered(p.figure, "pdf") for p in pictures}
-        for file in figures:
+        for file in (path, *figures):
             require_writable(file)
         for file, content in figures.items():
             write_file(file, content)
@@ -76,8 +74,12 @@ class Report(Result):
             warn([Diagnostic("W046", message, None, "an .html report shows every character")])
 
 
-def require_target(path: PathLike) -> None:
-    if Path(path).suffix.lower() not in (".html", ".htm", ".tex"):
-        hint = "for a PDF, print the .html from a browser, or run pdflatex on the .tex"
-        raise error("E073", f"cannot write {path}: its name must end in .html or .tex", None, hint)
-    require_writable(path)
+def _are_ranges(given: object) -> bool:
+    return isinstance(given, Mapping) and all(
+        isinstance(ends, tuple | list) and len(ends) == 2 for ends in given.values()
+    )
+
+
+def report_ending(path: PathLike) -> str:
+    hint = "for a PDF, print the .html from a browser, or run pdflatex on the .tex"
+    return ending_of(path, (".html", ".htm", ".tex"), hint)

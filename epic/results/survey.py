@@ -20,12 +20,9 @@ from epic.compiler.symbolic.phrases import Phrase
 from epic.compiler.symbolic.study import State
 from epic.grammar.diagnostics import EpicError
 from epic.results.base import Formula, finite
-from epic.results.compilation import (
-    checked_formula,
-    disease_free_state,
-    names_in,
-)
 from epic.results.equilibria import MOST_FOR_POLYNOMIAL, Equilibrium, Solution
+from epic.results.formulas import checked_formula, disease_free_state
+from epic.results.lines import names_in
 from epic.runtime import dynamics
 from epic.runtime.equilibria import Equilibria, equilibria
 from epic.runtime.reproduction import reproduction

@@ -104,7 +104,7 @@ def test_examples_and_explain():
         ("sensitivity sir --of endemic.I", 1, "no endemic state"),
         ("sensitivity sir --of stable(dfe)", 1, "true or false"),
         ("explain E999", 2, "no code"),
-        ("frobnicate", 2, "No such command"),
+        ("frobnicate", 2, "no such command"),
     ],
 )
 def test_faults(tmp_path, monkeypatch, arguments, status, words):
