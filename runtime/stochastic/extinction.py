@@ -6,8 +6,6 @@ import math
 from dataclasses import dataclass, replace
 from typing import Any
 
-import numpy as np
-
 from epic.compiler.ir import build, rewrite
 from epic.compiler.ir.model import Model
 from epic.compiler.ir.nodes import Floats

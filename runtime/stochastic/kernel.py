@@ -103,5 +103,7 @@ def _runs(code: Code, module: Mapping[str, Any], advance: Any, *arguments: Any) 
         now, spent = carry
         return (now.run < count) & (now.walker.fault == Fault.NONE) & (spent < tables.pause)
 
-    reached: Progress = lax.while_loop(goes_on, leg, (so_far, 0))[0]
-    return reached
+    reached = lax.while_loop(goes_on, leg, (so_far, 0))[0]
+    # A weakly typed result would compile the loop a second time when it is passed back in.
+    progress: Progress = jax.tree.map(lambda x: x.astype(x.dtype), reached)
+    return progress

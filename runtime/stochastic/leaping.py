@@ -49,13 +49,13 @@ def advance(process: Process, walker: Walker, stop: Any) -> Walker:
         now, longest = carry
         rates, are_fit = process.rates(now.t, now.y)
         length = _length(process, now, rates, jnp.minimum(longest, stop - now.t))
+        # A leap also ends at the first single firing, and those crowd where there are many strata.
+        reach = jnp.minimum(length, 1 / _single_ceiling(process, now, rates, length))
+        briefly = replace(process, last_step=now.steps + _EXACT_STEPS)
         return lax.cond(
-            are_fit & (length * summed(rates) >= _WORTH_A_LEAP),
+            are_fit & (reach * summed(rates) >= _WORTH_A_LEAP),
             lambda: _leap(process, now, rates, length, stop),
-            lambda: (
-                exact.advance(replace(process, last_step=now.steps + _EXACT_STEPS), now, stop),
-                jnp.inf,
-            ),
+            lambda: (exact.advance(briefly, now, stop), jnp.inf),
         )
 
     return lax.while_loop(lambda c: process.goes_on(c[0], stop), step, (walker, jnp.inf))[0]
@@ -87,9 +87,7 @@ def _leap(process: Process, walker: Walker, rates: Any, length: Any, stop: Any) 
     """The walker after a leap, and the longest that the next may be."""
     t, flows = walker.t, process.tables.flows
     is_critical = _critical(process, walker.y)
-    # The single firings are thinned, since their rates move during the leap, even from zero.
-    highest = jnp.maximum(rates, process.bounds(t, t + length, walker.y)[1])
-    ceiling = 2 * summed(jnp.where(is_critical, highest, 0.0))
+    ceiling = _single_ceiling(process, walker, rates, length)
     clock, stream = exponential(walker.stream)
     is_single = clock < ceiling * length
     length = jnp.where(is_single, clock / ceiling, length)
@@ -121,6 +119,12 @@ def _critical(process: Process, y: Any) -> Any:
     places, changes = (table[:-1] for table in process.tables.flows)
     matters = (changes < 0) | process.tables.is_read[places]
     return (matters & (y[places] < _CRITICAL * jnp.abs(changes))).any(axis=1)
+
+
+def _single_ceiling(process: Process, walker: Walker, rates: Any, length: Any) -> Any:
+    """Single firings are thinned, since their rates move during the leap, even from zero."""
+    highest = jnp.maximum(rates, process.bounds(walker.t, walker.t + length, walker.y)[1])
+    return 2 * summed(jnp.where(_critical(process, walker.y), highest, 0.0))
 
 
 def _spread(like: Any, channels: Channels, amounts: Any) -> Any:
