@@ -45,12 +45,17 @@ def lowered(floors: Array, peaks: Array, size: Array, is_exempt: Any) -> Array:
 
 def error_ratios(error: Array, sizes: Array, controls: Controls) -> Array:
     """Each error as a multiple of what is allowed."""
-    ratios = jnp.abs(error) / (controls.tolerance * sizes)
+    ratios = error / (controls.tolerance * sizes)
     return jnp.where((ratios >= 0) & (sizes < jnp.inf), ratios, jnp.inf)
 
 
+def worst(ratios: Array) -> Array:
+    # One axis at a time, since only the first reduction is vectorised.
+    return jnp.max(jnp.max(ratios, axis=0))
+
+
 def next_peaks(peaks: Array, size: Array, error: Array, controls: Controls) -> Array:
-    meets_it = jnp.abs(error) <= controls.tolerance * size
+    meets_it = error <= controls.tolerance * size
     return jnp.where((size > 0) & (meets_it | (peaks > 0)), jnp.maximum(peaks, size), 0.0)
 
 

@@ -28,9 +28,13 @@ class Slot:
     def checked(self, given: Any) -> Floats:
         """A caller's numbers for this slot, spread over its shape."""
         numbers = as_numbers(self.variable.name, given, self.places.shape)
-        if not (numbers.ndim == 0 and self.variable.low < float(numbers) < self.variable.high):
+        if not (numbers.ndim == 0 and self._ends[0] < float(numbers) < self._ends[1]):
             values.require_in_range(replace(self.variable, axes=()), numbers)
         return numbers
+
+    @cached_property
+    def _ends(self) -> tuple[float, float]:
+        return float(self.variable.low), float(self.variable.high)
 
 
 class Inputs:
@@ -93,6 +97,8 @@ class Inputs:
 
     def require_complete(self, vector: Floats, purpose: str, coming: Any = ()) -> None:
         """`coming` names parameters whose values are on their way."""
+        if not self._lacking:
+            return
         lacking = [p for p in self._lacking if np.isnan(vector[self.layout.slices[p.name]]).any()]
         values.require_values([p for p in lacking if p.name not in coming], purpose)
 

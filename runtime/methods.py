@@ -4,12 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, ClassVar
+from typing import Any, ClassVar, NamedTuple
 
 import diffrax
 import jax
-import jax.numpy as jnp
 import numpy as np
+from jax import Array
 
 Tree = Any
 Rate = Callable[[Any, Tree], Tree]
@@ -33,12 +33,11 @@ class _ClassicalRungeKutta(diffrax.AbstractERK):
         return 4
 
 
-@dataclass(frozen=True)
-class Step:
+class Step(NamedTuple):
     state: Tree
     error: Tree
-    at: Callable[[Any], Tree]
-    """The state at any time within the step."""
+    dense: dict[str, Tree]
+    """What the interpolant is made from."""
     memory: Any
 
 
@@ -51,33 +50,27 @@ class Method:
 
     def memory(self, rate: Rate, t: Any, state: Tree) -> Any:
         """What one step hands to the next."""
-        return self.solver.init(_term(rate), t, t + 1, state, None)
+        return None if self.is_implicit else self.solver.init(_term(rate), t, t + 1, state, None)
 
-    def step(
-        self, rate: Rate, t0: Any, t1: Any, state: Tree, memory: Any, jumped: Any, sizes: Tree
+    def explicit_step(
+        self, rate: Rate, t0: Any, t1: Any, state: Tree, memory: Any, jumped: Any
     ) -> Step:
-        if not self.is_implicit:
-            return self._step(rate, t0, t1, state, memory, jumped)
+        return Step(*self.solver.step(_term(rate), t0, t1, state, None, memory, jumped)[:4])
 
+    def implicit_step(self, rate: Rate, t0: Any, t1: Any, state: Array, sizes: Array) -> Step:
         # In units of each compartment's size, Newton's method is as exact for 1e-100 as for 1.
-        def shrunk(tree: Tree) -> Tree:
-            return jax.tree.map(jnp.divide, tree, sizes)
+        term, start = _term(lambda t, u: rate(t, u * sizes) / sizes), state / sizes
+        memory = self.solver.init(term, t0, t1, start, None)
+        shrunk = self.solver.step(term, t0, t1, start, None, memory, True)[:3]
+        after, error, dense = jax.tree.map(lambda u: u * sizes, shrunk)
+        return Step(after, error, dense, None)
 
-        def grown(tree: Tree) -> Tree:
-            return jax.tree.map(jnp.multiply, tree, sizes)
-
-        step = self._step(
-            lambda t, u: shrunk(rate(t, grown(u))), t0, t1, shrunk(state), memory, True
-        )
-        return Step(grown(step.state), grown(step.error), lambda t: grown(step.at(t)), step.memory)
-
-    def _step(self, rate: Rate, t0: Any, t1: Any, state: Tree, memory: Any, jumped: Any) -> Step:
-        after, error, dense, memory, _ = self.solver.step(
-            _term(rate), t0, t1, state, None, memory, jumped
-        )
-        return Step(
-            after, error, self.solver.interpolation_cls(t0=t0, t1=t1, **dense).evaluate, memory
-        )
+    def interpolant(self, t0: Any, t1: Any, step: Step) -> Callable[[Any], Tree]:
+        """The state at any time within a step."""
+        evaluate: Callable[[Any], Tree] = self.solver.interpolation_cls(
+            t0=t0, t1=t1, **step.dense
+        ).evaluate
+        return evaluate
 
 
 def _term(rate: Rate) -> Any:

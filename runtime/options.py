@@ -32,28 +32,23 @@ class Options:
         method: str = "auto", step: float | None = None, tolerance: float | None = None
     ) -> Options:
         if method not in METHOD_NAMES:
-            hint = (
-                did_you_mean(str(method), METHOD_NAMES) or f"choose from {', '.join(METHOD_NAMES)}"
-            )
+            choices = f"choose from {', '.join(METHOD_NAMES)}"
+            hint = did_you_mean(str(method), METHOD_NAMES) or choices
             raise error("E073", f"there is no method `{method}`", None, hint)
         if step is not None and method != "rk4":
-            raise error(
-                "E073",
-                f"`{method}` chooses its own steps",
-                None,
-                "a fixed step goes with the method `rk4`",
-            )
-        if step is not None and not 0 < step < math.inf:
+            hint = "a fixed step goes with the method `rk4`"
+            raise error("E073", f"`{method}` chooses its own steps", None, hint)
+        if step is not None and not 0 < _number(step) < math.inf:
             raise error("E073", "the step must be a positive number")
-        if tolerance is not None and not 1e-14 <= tolerance <= 1e-2:
-            raise error("E073", "the tolerance must lie between 1e-14 and 1e-2")
-        return Options(method, step or 0.0, tolerance or TOLERANCE)
+        if tolerance is not None and not 1e-14 <= _number(tolerance) <= 1e-2:
+            raise error("E073", "the tolerance must be a number between 1e-14 and 1e-2")
+        return Options(method, float(step or 0), float(tolerance or TOLERANCE))
 
     def for_times(self, model: Model, times: Floats) -> Options:
         if self.method != "rk4" or self.step:
             return self
         span = (times[-1] - float(model.start)) or 1.0
-        return replace(self, step=float(_round_step(span / _DEFAULT_FIXED_STEPS)))
+        return replace(self, step=float(_round_step(Fraction(span) / _DEFAULT_FIXED_STEPS)))
 
 
 def time_grid(model: Model, until: float | None = None, every: float | None = None) -> Floats:
@@ -64,50 +59,46 @@ def time_grid(model: Model, until: float | None = None, every: float | None = No
         raise error("E073", "the time between rows must be a positive number")
     end = model.end if until is None else build.number(until).value
     span = end - model.start
-    is_daily = 10 <= span <= 2000 and model.time_unit != "year"
-    step = (
-        build.number(every).value
-        if every
-        else Fraction(1)
-        if is_daily
-        else _round_step(float(span) / _DEFAULT_ROWS)
-    )
+    step = build.number(every).value if every else _usual_step(span, model.time_unit)
     count = math.ceil(span / step - Fraction(1, 10**9))
     _require_room(model, count + 1)
+    # Whole numbers divided once give 0.3, where adding 0.1 three times would not.
     scale = math.lcm(model.start.denominator, step.denominator)
     scale = scale if scale < 1e15 else 1
-    return np.append(
-        (float(model.start * scale) + np.arange(count) * float(step * scale)) / scale, float(end)
-    )
+    scaled = float(model.start * scale) + np.arange(count) * float(step * scale)
+    return np.append(scaled / scale, float(end))
 
 
 def checked_times(model: Model, given: Any) -> Floats:
     try:
         times = np.asarray(given, dtype=float)
-    except (TypeError, ValueError):
+    except (TypeError, ValueError, OverflowError):
         times = np.zeros(0)
     if times.ndim != 1 or not times.size:
-        raise error(
-            "E073",
-            "the times must be a list of numbers",
-            None,
-            "for example `np.linspace(0, 100, 101)`",
-        )
-    if not ((times[1:] >= times[:-1]).all() and math.isfinite(times[0] + times[-1])):
+        hint = "for example `np.linspace(0, 100, 101)`"
+        raise error("E073", "the times must be a list of numbers", None, hint)
+    first, last, start = times.item(0), times.item(-1), float(model.start)
+    if not ((times[1:] >= times[:-1]).all() and math.isfinite(first + last)):
         raise error("E073", "the times must be finite and in increasing order")
-    if times[0] < float(model.start):
-        hint = (
-            "the initial values hold at the start; to move it, write `time "
-            f"{times[0]:g}..{times[-1]:g}`"
-        )
-        raise error(
-            "E073",
-            f"t = {times[0]:g} is before the start of the span, {float(model.start):g}",
-            None,
-            hint,
-        )
+    if first < start:
+        message = f"t = {first:g} is before the start of the span, {start:g}"
+        hint = f"the initial values hold at the start; to move it, write `time {first:g}..{last:g}`"
+        raise error("E073", message, None, hint)
     _require_room(model, len(times))
     return times
+
+
+def _number(given: Any) -> float:
+    """NaN, which is in no range, for anything but a number."""
+    try:
+        return math.nan if isinstance(given, str | bytes) else float(given)
+    except (TypeError, ValueError, OverflowError):
+        return math.nan
+
+
+def _usual_step(span: Fraction, time_unit: str) -> Fraction:
+    is_daily = 10 <= span <= 2000 and time_unit != "year"
+    return Fraction(1) if is_daily else _round_step(span / _DEFAULT_ROWS)
 
 
 def _require_room(model: Model, rows: int) -> None:
@@ -118,7 +109,8 @@ def _require_room(model: Model, rows: int) -> None:
         raise limits.exceeded("the number of output values", limits.OUTPUT_VALUES, None, hint)
 
 
-def _round_step(size: float) -> Fraction:
+def _round_step(size: Fraction) -> Fraction:
     """The largest of 1, 2 or 5 times a power of ten that does not exceed a size."""
-    power = Fraction(10) ** math.floor(math.log10(size * (1 + 1e-9)))
-    return max(k * power for k in (1, 2, 5) if k * power <= size * (1 + 1e-9))
+    most = size * (1 + Fraction(1, 10**9))
+    power = Fraction(10) ** math.floor(math.log10(most.numerator) - math.log10(most.denominator))
+    return max(k * power for k in (1, 2, 5) if k == 1 or k * power <= most)

@@ -5,6 +5,10 @@ from __future__ import annotations
 from enum import IntEnum
 from typing import Any, NamedTuple
 
+import numpy as np
+
+from epic.compiler.ir.nodes import Floats
+
 SMALLEST = 1e-290
 """Below this, a compartment is no longer followed to relative accuracy."""
 
@@ -37,3 +41,9 @@ class Report(NamedTuple):
     """The state with the largest error, or the event that fired last."""
     crowded_at: Any
     """When the firings of an event crowded towards a limit; NaN if none did."""
+
+
+def read_report(vector: Any) -> tuple[Report, Floats]:
+    """The report of a run, and its last state."""
+    numbers, count = np.asarray(vector), len(Report._fields)
+    return Report(*numbers[:count].tolist()), numbers[count:]

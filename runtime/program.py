@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from functools import lru_cache
 from typing import Any
 
@@ -12,6 +12,7 @@ import numpy as np
 from jax import Array
 
 from epic.compiler.ir.model import Model
+from epic.compiler.jax_backend.gathering import is_worth_gathering
 from epic.compiler.jax_backend.module import ModuleWriter
 from epic.compiler.jax_backend.source import Source
 from epic.runtime.layout import Layout
@@ -30,7 +31,7 @@ class Program:
     def __init__(self, model: Model, writer: ModuleWriter) -> None:
         self.text = writer.source.text()
         self.module = writer.source.run(jnp, jax=jax, PARAMETERS={}, INITIAL={})
-        self.source, self.has_axes = writer.source, bool(model.axes)
+        self.is_written_out = not (model.axes or is_worth_gathering(model))
         self.inputs = Layout.of([*model.parameters, *model.states])
         self.state = Layout.of([*model.states, *model.assigned_parameters])
         self.assigned = Layout.of(model.assigned_parameters)
@@ -58,6 +59,13 @@ class Program:
         change = self.call("rhs", t, state, p, *held)
         return jnp.pad(change, (0, self.assigned.size)) if self.assigned.size else change
 
+    def side_by_side(self, vector_of: Callable[..., Array], *batches: Any) -> Array:
+        """A function that gives a state-like vector, mapped over the last axis."""
+        if not self.is_written_out:
+            return jax.vmap(vector_of, -1, -1)(*batches)
+        # `vmap` would stack the elements with the batch first, and then transpose them.
+        return jnp.stack(jax.vmap(lambda *one: jnp.unstack(vector_of(*one)), -1)(*batches))
+
     def call(self, function: str, t: Any, state: Array, p: Mapping[str, Array], *rest: Any) -> Any:
         return self.module[function](t, state[: self.size], self.parameters(state, p), *rest)
 
@@ -80,27 +88,12 @@ class Abreast(Program):
         vars(self).update(vars(single))
         self.single = single
         self.restarts, self.signed = single.restarts[:, None], single.signed[:, None]
-        self.module = single.source.run(_Spreading(), PARAMETERS={}, INITIAL={})
 
     def begin(self, inputs: Any) -> tuple[Array, dict[str, Array]]:
         return jax.vmap(self.single.begin, -1, -1)(inputs)
 
     def rate(self, t: Any, state: Array, p: Mapping[str, Array], mode: Array | None) -> Array:
-        if self.has_axes:
-            return jax.vmap(self.single.rate, (None, -1, -1, None), -1)(t, state, p, mode)
-        # Code for single numbers serves a batch as it stands, without the transposes of `vmap`.
-        change = self.module["rhs"](t, state, p)
-        return jnp.broadcast_to(change.reshape(len(state), -1), state.shape)
-
-
-class _Spreading:
-    """`jax.numpy`, in which a list may mix batches with numbers that all runs share."""
-
-    def __getattr__(self, name: str) -> Any:
-        return getattr(jnp, name)
-
-    def array(self, items: list[Any]) -> Array:
-        return jnp.stack(jnp.broadcast_arrays(*items))
+        return self.side_by_side(lambda y, q: self.single.rate(t, y, q, mode), state, p)
 
 
 _programs: dict[tuple[Any, ...], Program] = {}

@@ -45,7 +45,7 @@ def quick_rows(model: Model, inputs: Floats, times: Floats, options: Options) ->
     tolerance = options.tolerance * _TIGHTER
     if not _is_wanted.get() or options.method != "auto" or tolerance < _TIGHTEST:
         return None
-    if model.events or model.size > _MOST_STATES or times[-1] <= model.start:
+    if model.events or model.size > _MOST_STATES or times[-1] - model.start < _SMALLEST:
         return None
     writer = ModuleWriter(model, Source(inline_tables=False))
     switches = writer.switches

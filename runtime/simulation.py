@@ -5,7 +5,7 @@ JAX is imported only where it is used, so that a quick start can do without it.
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 from importlib import import_module
@@ -20,9 +20,10 @@ from epic.compiler.ir.model import Model
 from epic.compiler.ir.nodes import Expr, Floats, Quantity, Ref
 from epic.grammar.diagnostics import Diagnostic, error
 from epic.runtime import failures, outputs, quick_start
+from epic.runtime.doubts import doubts_about_rows
 from epic.runtime.inputs import inputs_of, require_shape
 from epic.runtime.layout import Layout
-from epic.runtime.options import Options, checked_times
+from epic.runtime.options import TOLERANCE, Options, checked_times
 from epic.runtime.progress import progress
 from epic.runtime.settings import is_traced
 
@@ -30,7 +31,6 @@ if TYPE_CHECKING:
     from epic.runtime.solving import Solution
 
 _ROUGH = 1e-3
-_STIFF_NOTE = "the model is stiff, so the implicit method kvaerno5 was used"
 # Derivatives are taken for so many inputs at a time that their rows hold about this many numbers.
 _VALUES_AT_ONCE = 20_000_000
 
@@ -105,7 +105,7 @@ def simulate(model: Model, times: Any, changes: Mapping[Ref, Any], options: Opti
     times = checked_times(model, times)
     options = options.for_times(model, times)
     if (rows := quick_start.quick_rows(model, vector, times, options)) is not None:
-        doubts = tuple(failures.doubts(model, times, rows))
+        doubts = tuple(doubts_about_rows(model, times, rows))
         return Simulation(model, times, vector, rows, quick_start.METHOD, doubts)
     from epic.runtime.solving import solve
 
@@ -113,7 +113,7 @@ def simulate(model: Model, times: Any, changes: Mapping[Ref, Any], options: Opti
     rows = np.asarray(solution.rows)
     warnings = (
         *solution.warnings,
-        *failures.doubts(model, times, rows),
+        *doubts_about_rows(model, times, rows),
         *_notes(model, solution, vector, times, options),
     )
     return Simulation(model, times, vector, rows, solution.plan.method, warnings)
@@ -187,7 +187,7 @@ def _traced(
 ) -> Simulation:
     import jax.numpy as jnp
 
-    from epic.runtime.solving import solve_traced
+    from epic.runtime.traced import solve_traced
 
     inputs = inputs_of(model)
     places, parts = [np.zeros(0, int)], [jnp.zeros(0)]
@@ -208,17 +208,18 @@ def _traced(
 
 def _notes(
     model: Model, solution: Solution, vector: Floats, times: Floats, options: Options
-) -> list[Diagnostic]:
+) -> Iterator[Diagnostic]:
+    """About the method."""
     if solution.plan.method == "kvaerno5" and options.method == "auto":
-        return [Diagnostic("W013", _STIFF_NOTE)]
+        yield Diagnostic("W013", "the model is stiff, so the implicit method kvaerno5 was used")
     if options.method != "rk4":
-        return []
+        return
     from epic.runtime.solving import solve
 
     rows = np.asarray(solution.rows)
     finer = np.asarray(solve(model, vector, times, replace(options, step=options.step / 2)).rows)
     change = (np.abs(rows - finer).max(axis=0) / (np.abs(finer).max(axis=0) + 1e-300)).max()
-    message = f"halving the step of {options.step:g} changes the result by {100 * change:.2g}%"
-    return [Diagnostic("W014", message, None, "use a smaller `--step`, or `--method auto`")] * bool(
-        change > _ROUGH
-    )
+    # Fixed steps cannot aim at a tolerance, but they can be held to one that was asked for.
+    if change > (_ROUGH if options.tolerance == TOLERANCE else options.tolerance):
+        message = f"halving the step of {options.step:g} changes the result by {100 * change:.2g}%"
+        yield Diagnostic("W014", message, None, "use a smaller `--step`, or `--method auto`")

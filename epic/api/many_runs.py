@@ -6,7 +6,7 @@ from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING, Any, overload
 
 from epic.api.base import Methods, Values
-from epic.spec import warn
+from epic.grammar.diagnostics import warn
 
 if TYPE_CHECKING:
     from epic.compiler.ir.nodes import Floats

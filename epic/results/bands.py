@@ -5,19 +5,21 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
+from itertools import islice
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from epic.compiler import values
 from epic.compiler.ir import printing, rewrite
-from epic.compiler.ir.model import Model, element_names
+from epic.compiler.ir.model import Model
 from epic.compiler.ir.nodes import Expr, Floats
 from epic.grammar import limits
 from epic.grammar.diagnostics import Diagnostic, EpicError, error
 from epic.results import text
 from epic.results.base import Plottable, Tabular
 from epic.results.ensemble import Request
+from epic.results.runs import headings, shown_expressions
 from epic.runtime.ensembles import designs
 from epic.runtime.ensembles.chunks import run_chunks
 from epic.runtime.ensembles.draws import Draws, Remarks
@@ -30,6 +32,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 LEVELS = (0.025, 0.25, 0.5, 0.75, 0.975)
+_SHOWN_TIMES, _SHOWN_CURVES, _SHOWN_LAWS = 7, 12, 30
 _SAMPLES = 1000
 _MOST_SAMPLES = 2**30
 _BLOCK_VALUES = 4_000_000
@@ -74,33 +77,28 @@ class Bands(Tabular, Plottable):
 
     def __str__(self) -> str:
         elements = self._elements()
-        picked = np.unique(np.linspace(0, len(self.times) - 1, 7).round().astype(int))
+        picked = np.unique(np.linspace(0, len(self.times) - 1, _SHOWN_TIMES).round().astype(int))
         header = ["", "t", *map(_percent, self.levels)]
         rows = [
-            [name * (k == 0), *(text.number(x, 5) for x in (self.times[k], *band[:, k]))]
-            for name, band in list(elements.items())[:12]
+            ["" if k else name, *(text.number(x, 5) for x in (self.times[k], *band[:, k]))]
+            for name, band in islice(elements.items(), _SHOWN_CURVES)
             for k in picked.tolist()
         ]
         part = f"{len(picked)} of {len(self.times):,} times"
-        part += f" and 12 of {len(elements):,} curves" * (len(elements) > 12)
-        laws = [f"{name} ~ {law}" for name, law in list(self.distributions.items())[:30]]
-        return text.document([
-            text.section(
-                f"Quantiles over {self.samples - self.failures:,} runs, seed {self.seed}",
-                [*text.table(header, rows), "", f"{part}; -o FILE.csv saves them all"],
-            ),
-            text.section("Varied", laws),
-        ])  # fmt: skip
+        if len(elements) > _SHOWN_CURVES:
+            part += f" and {_SHOWN_CURVES} of {len(elements):,} curves"
+        laws = [f"{name} ~ {law}" for name, law in islice(self.distributions.items(), _SHOWN_LAWS)]
+        if more := len(self.distributions) - len(laws):
+            laws.append(f"… and {more:,} more (--json has all)")
+        title = f"Quantiles over {self.samples - self.failures:,} runs, seed {self.seed}"
+        table = [*text.table(header, rows), "", f"{part}; -o FILE.csv saves them all"]
+        return text.document([text.section(title, table), text.section("Varied", laws)])
 
     def _elements(self) -> dict[str, Floats]:
         elements: dict[str, Floats] = {}
         for name, expr in self._named.items():
-            is_plain = name.isidentifier() or not expr.free or name.endswith(")")
-            names = element_names(
-                name if is_plain else f"({name})", tuple(index.axis for index in expr.free)
-            )
             flat = self._quantiles[expr].reshape(len(self.levels), len(self.times), -1)
-            elements |= zip(names, np.moveaxis(flat, -1, 0), strict=True)
+            elements |= zip(headings(name, expr), np.moveaxis(flat, -1, 0), strict=True)
         return elements
 
     def _columns(self) -> dict[str, Any]:
@@ -126,19 +124,40 @@ def bands(
     samples = designs.whole(samples, _SAMPLES, 2, "the number of samples")
     seed = designs.whole(seed, 0, 0, "the seed")
     named: dict[str, Expr] = {state.name: state.ref for state in spec.ir.compartments}
-    named |= {x: spec.query(x, "output") for x in ([show] if isinstance(show, str) else show)}
+    named |= shown_expressions(spec, show)
     # The quantile of a total is not the total of the quantiles.
     totals = [rewrite.total(state.ref) for state in spec.ir.compartments]
     exprs = tuple(dict.fromkeys([*named.values(), *totals]))
     uncertainty = designs.Uncertainty(spec.ir, exprs, spread)
-    varied = {name.partition("[")[0] for name in uncertainty.laws}
-    lacking = [p for p in values.missing(spec.ir, exprs) if p.name not in varied]
+    lacking = [p for p in values.missing(spec.ir, exprs) if p.name not in uncertainty.varied]
     values.require_values(lacking, "what is to be shown")
-    request, model = Request.checked(spec, times, None, varied), with_tallies(spec.ir, exprs)
+    request = Request.checked(spec, times, None, uncertainty.varied)
+    found, lost, remarks = _sampled(request, exprs, uncertainty, samples, seed, executor)
+    notes = remarks.notes(lost, samples, "were left out, which may bias the bands")
+    notes += uncertainty.overrides(spec.symbols.variables)
+    if uncertainty.spread and spread is None:
+        message = f"no parameter has a distribution, so each was varied by ±{designs.SPREAD:.0%}"
+        hint = "state what is known, as in `β = 0.3 ~ uniform(0.2, 0.4)`, or give `--spread`"
+        notes.append(Diagnostic("W033", message, None, hint))
+    result = Bands(request.times, LEVELS, samples, lost, seed, uncertainty.laws, found, named, spec)
+    return result, notes
+
+
+def _sampled(
+    request: Request,
+    exprs: tuple[Expr, ...],
+    uncertainty: designs.Uncertainty,
+    samples: int,
+    seed: int,
+    executor: Any,
+) -> tuple[dict[Expr, Floats], int, Remarks]:
+    """The quantiles of each expression, and the number of runs that were left out."""
+    model = with_tallies(request.spec.ir, exprs)
     shapes = [(len(request.times), *(len(index.axis) for index in x.free)) for x in exprs]
     ends = np.cumsum([np.prod(shape) for shape in shapes])
     quantiles, remarks = _quantiles(int(ends[-1]), samples), Remarks()
-    points, size = designs.SobolPoints(len(uncertainty.laws), seed), chunk_size(model, shapes[0][0])
+    points = designs.SobolPoints(len(uncertainty.laws), seed)
+    size = chunk_size(model, len(request.times))
     starts = range(0, samples, size)
     for cells, part in run_chunks(
         partial(_cells, request, model, exprs),
@@ -153,14 +172,7 @@ def bands(
         raise EpicError(Diagnostic("E103", f"all {samples:,} runs failed"), remarks.fault)
     parts = zip(exprs, np.split(quantiles.at(LEVELS), ends[:-1], axis=1), shapes, strict=True)
     found = {expr: part.reshape(len(LEVELS), *shape) for expr, part, shape in parts}
-    lost = samples - quantiles.count
-    notes = remarks.notes(lost, samples, "were left out, which may bias the bands")
-    if uncertainty.spread and spread is None:
-        message = f"no parameter has a distribution, so each was varied by ±{designs.SPREAD:.0%}"
-        hint = "state what is known, as in `β = 0.3 ~ uniform(0.2, 0.4)`, or give `--spread`"
-        notes.append(Diagnostic("W033", message, None, hint))
-    result = Bands(request.times, LEVELS, samples, lost, seed, uncertainty.laws, found, named, spec)
-    return result, notes
+    return found, samples - quantiles.count, remarks
 
 
 def _quantiles(cells: int, samples: int) -> Quantiles:

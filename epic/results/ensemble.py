@@ -20,7 +20,7 @@ from epic.results import text
 from epic.results.base import Plottable, Tabular
 from epic.runtime.ensembles.chunks import run_chunks
 from epic.runtime.ensembles.draws import Draws, Remarks, checked_draws
-from epic.runtime.ensembles.runs import Runs, chunk_size, curves, run_chunk
+from epic.runtime.ensembles.runs import Runs, chunk_size, curves, joined, run_chunk
 from epic.runtime.options import Options, checked_times, time_grid
 from epic.runtime.simulation import with_tallies
 from epic.spec import Spec
@@ -82,7 +82,7 @@ class Ensemble(Tabular, Plottable):
     def states(self) -> Any:
         """By run, by time, and by each of `model.compartments`."""
         size = sum(state.size for state in self._spec.ir.compartments)
-        return np.moveaxis(np.concatenate([p.rows[:, :size] for p in self._parts], axis=-1), -1, 0)
+        return joined([block for part in self._parts for block in part.blocks], slice(size))
 
     def __getitem__(self, expression: str) -> Any:
         expr, model, parts = self._spec.query(expression, "output"), self._spec.ir, self._parts

@@ -13,7 +13,7 @@ from epic.compiler.ir.nodes import Expr, Floats
 from epic.grammar import limits
 from epic.grammar.diagnostics import Diagnostic, EpicError, did_you_mean, error, listed
 from epic.results import text
-from epic.results.base import Plottable
+from epic.results.base import Plottable, WithTable
 from epic.results.sensitivity import is_curve, scalar_query
 from epic.spec import Spec
 
@@ -34,7 +34,7 @@ _HEADINGS = {"first_order": "first order", "total": "total", "prcc": "PRCC"}
 
 
 @dataclass(frozen=True, repr=False)
-class GlobalSensitivity(Plottable):
+class GlobalSensitivity(WithTable, Plottable):
     """By the name of each parameter that was varied, the most influential first.
 
     Sobol's method fills `first_order` and `total`; the other fills `prcc` and `p_value`.
@@ -73,19 +73,24 @@ class GlobalSensitivity(Plottable):
         }
 
     def to_pandas(self) -> Any:
-        import pandas
+        """Indexed by the names of the parameters."""
+        return super().to_pandas().set_index("name").rename_axis(None)
 
-        columns: dict[str, Any] = {}
+    def _columns(self) -> dict[str, Any]:
+        names = list(self.distributions)
+        columns: dict[str, Any] = {"name": names}
         for measure, by_name in self.intervals.items():
-            columns[measure] = dict(getattr(self, measure))
-            for side, suffix in enumerate(("low", "high")):
-                columns[f"{measure}_{suffix}"] = {n: ends[side] for n, ends in by_name.items()}
-        return pandas.DataFrame(columns | ({"p_value": dict(self.p_value)} if self.p_value else {}))
+            columns[measure] = [getattr(self, measure)[name] for name in names]
+            lows, highs = zip(*(by_name[name] for name in names), strict=True)
+            columns |= {f"{measure}_low": lows, f"{measure}_high": highs}
+        if self.p_value:
+            columns["p_value"] = [self.p_value[name] for name in names]
+        return columns
 
     def __str__(self) -> str:
         names = list(self.distributions)[:_MOST_SHOWN]
         header = ["", *(x for m in self.intervals for x in (_HEADINGS[m], "95% interval"))]
-        lines = text.table(header + ["p"] * bool(self.p_value), list(map(self._row, names)))
+        lines = text.table([*header, "p"] if self.p_value else header, list(map(self._row, names)))
         if more := len(self.distributions) - len(names):
             lines.append(f"… and {more:,} more (--json has all)")
         varied = "Varied"
@@ -152,31 +157,38 @@ def global_sensitivity(
     outcomes = batch.values.reshape(-1, samples)
     is_whole = ~np.isnan(outcomes).any(axis=0)
     _require_variation(of, outcomes, is_whole, batch.remarks.fault)
-    outcomes, p_values = outcomes[:, is_whole], {}
+    outcomes, p_values = outcomes[:, is_whole], None
     if method == "sobol":
         first, total = indices.sobol_indices(outcomes, seed)
-        found = {"first_order": first, "total": total}
+        found, influence = {"first_order": first, "total": total}, total.value
     else:
-        prcc, chances = indices.partial_rank_correlations(shares[is_whole], outcomes[0])
-        found, p_values = {"prcc": prcc}, dict(zip(names, chances.tolist(), strict=True))
-    order = np.argsort(-np.abs([*found.values()][-1].value), kind="stable")
-    measures: dict[str, Any] = {measure: {} for measure in _HEADINGS}
-    measures |= {m: {names[k]: float(x.value[k]) for k in order} for m, x in found.items()}
-    failures = int(np.isnan(batch.values).sum())
+        prcc, p_values = indices.partial_rank_correlations(shares[is_whole], outcomes[0])
+        found, influence = {"prcc": prcc}, prcc.value
+    order = np.argsort(-np.abs(influence), kind="stable")
+
+    def ranked(by_parameter: Any) -> dict[str, Any]:
+        return {names[k]: by_parameter[k] for k in order}
+
+    measures = {m: ranked(found[m].value.tolist()) if m in found else {} for m in _HEADINGS}
+    # The later rows of a Sobol design repeat the values of the first two.
+    independent, failures = outcomes[:2], int(np.isnan(batch.values).sum())
     result = GlobalSensitivity(
-        of, method, samples, len(shares), failures, seed,
-        float(outcomes[:2].mean()), float(outcomes[:2].std()),
-        {names[k]: uncertainty.laws[names[k]] for k in order},
-        **measures,
-        p_value={names[k]: p_values[names[k]] for k in order if p_values},
-        intervals={
-            m: {names[k]: (float(x.low[k]), float(x.high[k])) for k in order}
-            for m, x in found.items()
-        },
+        of=of,
+        method=method,
+        samples=samples,
+        runs=len(shares),
+        failures=failures,
+        seed=seed,
+        mean=float(independent.mean()),
+        sd=float(independent.std()),
+        distributions=ranked(list(uncertainty.laws.values())),
+        p_value={} if p_values is None else ranked(p_values.tolist()),
+        intervals={measure: ranked(x.intervals) for measure, x in found.items()},
         _spread=uncertainty.spread,
-    )  # fmt: skip
+        **measures,
+    )
     notes = batch.remarks.notes(failures, len(shares), "were left out, which may bias the result")
-    return result, notes + _too_few(names, found)
+    return result, notes + uncertainty.overrides(spec.symbols.variables) + _too_few(names, found)
 
 
 def _design(method: str, size: int, samples: Any, seed: int) -> tuple[int, Floats]:
@@ -212,5 +224,7 @@ def _require_variation(of: str, outcomes: Floats, is_whole: Any, fault: Diagnost
 def _too_few(names: list[str], found: Mapping[str, Estimates]) -> list[Diagnostic]:
     widths = np.max([x.high - x.low for x in found.values()], axis=0)
     wide = [name for name, width in zip(names, widths, strict=True) if width > _WIDE]
+    if not wide:
+        return []
     message = f"the intervals for {listed(wide)} are too wide to rank them by"
-    return [Diagnostic("W032", message, None, "use more samples")] * bool(wide)
+    return [Diagnostic("W032", message, None, "use more samples")]

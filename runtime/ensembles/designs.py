@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import warnings
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from numbers import Integral, Real
 from typing import Any
@@ -17,7 +17,7 @@ from epic.compiler.ir import rewrite
 from epic.compiler.ir.model import Model, Variable
 from epic.compiler.ir.nodes import Expr, Floats
 from epic.grammar import limits
-from epic.grammar.diagnostics import error
+from epic.grammar.diagnostics import Diagnostic, error, listed
 from epic.runtime.ensembles.draws import Draws
 
 SPREAD = 0.2
@@ -70,11 +70,22 @@ class Uncertainty:
         if self.spread is not None:
             self._factors = _within_spread(model, exprs, self.spread)
         self.laws = {name: factor.text for factor in self._factors for name in factor.names}
+        self.varied = {factor.variable.name for factor in self._factors}
         if not self.laws:
             hint = "give a parameter a distribution, as in `β = 0.3 ~ uniform(0.2, 0.4)`"
             raise error("E102", "there is no parameter to vary", None, hint)
         if len(self.laws) > _MOST_DIMENSIONS:
             raise limits.exceeded("the number of uncertain values", _MOST_DIMENSIONS)
+
+    def overrides(self, declared: Mapping[str, Variable]) -> list[Diagnostic]:
+        """A warning if a parameter is drawn though its value was changed since it was declared."""
+        drawn = [factor.variable for factor in self._factors if factor.variable.prior]
+        names = [f"`{p.name}`" for p in drawn if p.value != declared[p.name].value]
+        if not names:
+            return []
+        message = f"the `~` distribution is used for {listed(names)}, not the value that was set"
+        hint = "to hold a parameter at one value, remove its `~` part from the spec"
+        return [Diagnostic("W034", message, None, hint)]
 
     def draws(self, shares: Floats) -> Draws:
         """`shares` has a row for each run, and a number in 0..1 for each of `laws`."""
@@ -138,7 +149,7 @@ def _within_spread(model: Model, exprs: Sequence[Expr], spread: float) -> list[_
         low, high = max(1 - spread, ends[0].max()), min(1 + spread, ends[1].min())
         if low < high:
             shown = sorted(np.array([low, high]) * (1.0 if parameter.axes else value))
-            text = f"uniform({shown[0]:.4g}, {shown[1]:.4g})" + " × all" * bool(parameter.axes)
+            text = f"uniform({shown[0]:.4g}, {shown[1]:.4g}){' × all' if parameter.axes else ''}"
             law = stats.uniform(low, high - low)
             factors.append(
                 _Factor(parameter, [parameter.name], text, law, low, high, np.asarray(value))

@@ -154,7 +154,7 @@ def _by_run(ref: Ref, given: Any, shape: tuple[int, ...]) -> Floats:
         return array
     if array.size == len(array) and array.ndim in (1, 1 + len(shape)):
         return np.broadcast_to(array.reshape(-1, *[1] * len(shape)), (len(array), *shape))
-    wanted = "one number for each run" + f", or an array of shape (runs, {str(shape)[1:]}" * bool(
-        shape
-    )
+    wanted = "one number for each run"
+    if shape:
+        wanted += f", or an array of shape (runs, {', '.join(map(str, shape))})"
     raise error("E030", f"`{ref.name}` takes {wanted}, not an array of shape {array.shape}")

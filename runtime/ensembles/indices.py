@@ -21,6 +21,10 @@ class Estimates(NamedTuple):
     low: Floats
     high: Floats
 
+    @property
+    def intervals(self) -> list[tuple[float, float]]:
+        return list(zip(self.low.tolist(), self.high.tolist(), strict=True))
+
 
 def sobol_design(points: Floats) -> Floats:
     """From two matrices side by side: A, B, and then A with each column in turn taken from B."""

@@ -6,7 +6,7 @@ that does not finish is repeated run by run, so one that fails or is stiff spoil
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 from typing import Any
@@ -21,7 +21,8 @@ from epic.compiler.ir import rewrite
 from epic.compiler.ir.model import Model, Variable
 from epic.compiler.ir.nodes import Expr, Floats
 from epic.grammar.diagnostics import EpicError
-from epic.runtime import failures, outputs
+from epic.runtime import outputs
+from epic.runtime.doubts import doubts_about_any
 from epic.runtime.ensembles.chunks import stop_if_abandoned
 from epic.runtime.ensembles.draws import Draws, Remarks, range_faults
 from epic.runtime.ensembles.summits import Summits
@@ -46,12 +47,20 @@ _WIDE_VECTORS: Any = {"xla_cpu_prefer_vector_width": 512}
 
 @dataclass(frozen=True)
 class Runs:
-    rows: Floats
-    """By time, state and run; NaN throughout a run that failed."""
+    blocks: list[Floats]
+    """Each is by time, state and run; NaN throughout a run that failed.
+
+    They stay as the solver wrote them, since joining them would add a quarter to its time.
+    """
     failed: Any
     remarks: Remarks
     summits: Floats
     """By curve, height or time, and run; NaN for a run that was not part of a batch."""
+
+
+def joined(blocks: Sequence[Floats], states: slice) -> Floats:
+    """By run, time and state. In memory, the runs are still last."""
+    return np.moveaxis(np.concatenate([block[:, states] for block in blocks], axis=-1), -1, 0)
 
 
 def batch_width(model: Model, rows: int) -> int:
@@ -75,22 +84,21 @@ def run_chunk(
     model: Model, times: Floats, options: Options, draws: Draws, peaks: tuple[Expr, ...] = ()
 ) -> Runs:
     """`peaks` are smooth curves whose largest values are wanted."""
-    vectors, count = draws.vectors(model), len(draws)
-    failed, fault = range_faults(model, draws)
-    rows = np.empty((len(times), program_of(model).state.size, count))
-    runs = Runs(rows, failed, Remarks(fault), np.full((len(peaks), 2, count), np.nan))
-    for run in list(_batches(model, times, options, vectors, runs, peaks)):
+    vectors, (failed, fault) = draws.vectors(model), range_faults(model, draws)
+    runs = Runs([], failed, Remarks(fault), np.full((len(peaks), 2, len(draws)), np.nan))
+    batches = _Batches.of(model, times, options, peaks)
+    width = batches.width if batches else len(draws)
+    for start in range(0, len(draws), width):
         stop_if_abandoned()
-        try:
-            solution = solve(model, vectors[:, run], times, options)
-        except EpicError as caught:
-            failed[run] = True
-            runs.remarks.add(caught.diagnostics[0])
+        part = slice(start, start + width)
+        if batches and (run := batches.finished(vectors[:, part], failed[part])):
+            block = _without(failed[part], run.rows)
+            if peaks:
+                runs.summits[..., part] = _without(failed[part], run.seen)
         else:
-            rows[..., run] = solution.rows
-            runs.remarks.add(None, solution.warnings)
-    rows[..., failed] = np.nan
-    runs.remarks.add(None, failures.doubts_about_any(model, times, rows))
+            block = _one_by_one(model, times, options, vectors[:, part], failed[part], runs.remarks)
+        runs.blocks.append(block)
+        runs.remarks.add(None, doubts_about_any(model, times, block))
     return runs
 
 
@@ -98,9 +106,13 @@ def curves(model: Model, times: Floats, draws: Draws, runs: Runs, expr: Expr) ->
     """An expression by run, by time and by its free indices."""
     if "quantity" in expr.uses:
         return _curves_one_by_one(model, times, draws, runs, expr)
-    changing = program_of(model).state.split(np.moveaxis(runs.rows, -1, 0))
-    needs_inputs = not changing.keys() >= set(rewrite.names(expr))
-    numbers = (draws.numbers(model) if needs_inputs else {}) | changing
+    layout, names = program_of(model).state, set(rewrite.names(expr))
+    changing = {
+        name: joined(runs.blocks, layout.slices[name]).reshape(len(draws), len(times), *shape)
+        for name, shape in layout.shapes
+        if name in names
+    }
+    numbers = (draws.numbers(model) if names - changing.keys() else {}) | changing
     varied = draws.names | changing.keys()
     found = outputs.across_runs(model, [(expr, expr.free)], numbers, varied, len(draws), times)[0]
     found = np.asarray(found, float)
@@ -109,42 +121,63 @@ def curves(model: Model, times: Floats, draws: Draws, runs: Runs, expr: Expr) ->
 
 def _curves_one_by_one(model: Model, times: Floats, draws: Draws, runs: Runs, expr: Expr) -> Floats:
     found = np.full((len(draws), len(times), *(len(i.axis) for i in expr.free)), np.nan)
-    vectors = draws.vectors(model)
+    vectors, rows = draws.vectors(model), joined(runs.blocks, slice(None))
     for run in np.flatnonzero(~runs.failed):
         stop_if_abandoned()
-        found[run] = Simulation(model, times, vectors[:, run], runs.rows[..., run], "").curve(expr)
+        found[run] = Simulation(model, times, vectors[:, run], rows[run], "").curve(expr)
     return found
 
 
-def _batches(
-    model: Model,
-    times: Floats,
-    options: Options,
-    vectors: Floats,
-    runs: Runs,
-    peaks: tuple[Expr, ...],
-) -> Iterator[int]:
-    """Fills in what batches can do, and gives the runs that are left."""
-    program, width = program_of(model), batch_width(model, len(times))
-    plan, wanted = first_plan(model, program, options), np.flatnonzero(~runs.failed)
-    if width == 1 or METHODS[plan.method].is_implicit:
-        yield from wanted.tolist()
-        return
-    kernel = _kernel(program, plan.method, peaks, outputs.ranges_of(model) if peaks else ())
-    controls = np.array(plan.controls, float)
-    for start in range(0, len(wanted), width):
+def _one_by_one(
+    model: Model, times: Floats, options: Options, vectors: Floats, failed: Any, remarks: Remarks
+) -> Floats:
+    """A block of runs. Those that fail are marked in `failed`."""
+    block = np.full((len(times), program_of(model).state.size, len(failed)), np.nan)
+    for run in np.flatnonzero(~failed):
         stop_if_abandoned()
-        batch = wanted[start : start + width]
-        # A short batch is filled with copies, so that any number of runs uses one compilation.
-        run = kernel(vectors[:, np.resize(batch, width)], times, controls)
-        if np.asarray(run.report)[0] != Status.DONE:
-            yield from batch.tolist()
-            continue
-        is_unbroken = batch[-1] - batch[0] < len(batch)
-        place = slice(batch[0], batch[-1] + 1) if is_unbroken else batch
-        runs.rows[..., place] = np.asarray(run.rows)[..., : len(batch)]
-        if peaks:
-            runs.summits[..., place] = np.asarray(run.seen)[..., : len(batch)]
+        try:
+            solution = solve(model, vectors[:, run], times, options)
+        except EpicError as caught:
+            failed[run] = True
+            remarks.add(caught.diagnostics[0])
+        else:
+            block[..., run] = solution.rows
+            remarks.add(None, solution.warnings)
+    return block
+
+
+def _without(failed: Any, by_run: Array) -> Floats:
+    """What a batch gave, less its copies."""
+    wanted = np.asarray(by_run)[..., : len(failed)]
+    return np.where(failed, np.nan, wanted) if failed.any() else wanted
+
+
+@dataclass(frozen=True)
+class _Batches:
+    kernel: Callable[..., Run]
+    width: int
+    times: Floats
+    controls: Floats
+
+    @staticmethod
+    def of(
+        model: Model, times: Floats, options: Options, peaks: tuple[Expr, ...]
+    ) -> _Batches | None:
+        program, width = program_of(model), batch_width(model, len(times))
+        plan = first_plan(model, program, options)
+        if width == 1 or METHODS[plan.method].is_implicit:
+            return None
+        kernel = _kernel(program, plan.method, peaks, outputs.ranges_of(model) if peaks else ())
+        return _Batches(kernel, width, times, np.array(plan.controls, float))
+
+    def finished(self, vectors: Floats, failed: Any) -> Run | None:
+        """Copies of a sound run stand in for any that are lacking, so one compilation serves."""
+        if failed.all():
+            return None
+        chosen = np.full(self.width, failed.argmin())
+        chosen[: len(failed)][~failed] = np.flatnonzero(~failed)
+        run = self.kernel(vectors.take(chosen, axis=1), self.times, self.controls)
+        return run if np.asarray(run.report)[0] == Status.DONE else None
 
 
 @lru_cache(maxsize=64)

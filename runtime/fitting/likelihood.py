@@ -15,13 +15,14 @@ from epic.compiler.ir import printing
 from epic.compiler.ir.model import Model
 from epic.compiler.ir.nodes import Floats
 from epic.grammar.diagnostics import Diagnostic, EpicError, error
-from epic.runtime import failures
+from epic.runtime.doubts import doubts_about_rows
 from epic.runtime.fitting.dataset import Dataset
 from epic.runtime.fitting.families import FAMILIES, LEAST
 from epic.runtime.fitting.scoring import scorer
 from epic.runtime.fitting.unknowns import Unknowns, needed_parameters
 from epic.runtime.inputs import inputs_of
 from epic.runtime.options import Options
+from epic.runtime.outcome import read_report
 from epic.runtime.program import program_of
 from epic.runtime.solving import Plan, run_plan, solve
 
@@ -93,14 +94,14 @@ class Likelihood:
         """Such as that a compartment turns negative."""
         times, wrt = self.data.times, self.unknowns.places
         rows = run_plan(self.program, self.plan, self.inputs(values), times, wrt)[1].rows
-        return list(failures.doubts(self.model, times, np.asarray(rows)))
+        return list(doubts_about_rows(self.model, times, np.asarray(rows)))
 
     def plan_for(self, values: Floats) -> Plan:
         """The method that these values need. An error says why there is none."""
         inputs, times, wrt = self.inputs(values), self.data.times, self.unknowns.places
         plan = solve(self.model, inputs, times, _OPTIONS, wrt).plan
         run = run_plan(self.program, plan, inputs, times, wrt)[1]
-        return _patient(plan, failures.read_report(np.asarray(run.report))[0].steps)
+        return _patient(plan, read_report(run.report)[0].steps)
 
     def require_possible(self, values: Floats, where: str) -> None:
         """Names the first value in the data that these parameters cannot produce."""

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from scipy import stats
 from support import SIR, quiet
 
 import epic
@@ -66,6 +67,31 @@ def test_strata_and_counted_flows():
     np.testing.assert_allclose(runs["incidence(loss)"][:, 1:], -np.diff(left, axis=1), rtol=1e-6)
     with pytest.raises(epic.EpicError, match="its elements or its runs"):
         model.ensemble(TIMES, {"k": [1, 2]})
+
+
+def test_a_long_chain_follows_the_poisson_law():
+    """So many flows are computed as arrays, which a batch lays out differently."""
+    stages = range(130)
+    declared = ", ".join(f"X{k} = {int(k == 0)}" for k in stages)
+    flows = "; ".join(f"X{k} -> X{k + 1} at a" for k in stages[:-1])
+    model = quiet(f"compartments {{ {declared} }}; parameters {{ a = 1 }}; flows {{ {flows} }}")
+    rates = np.array([0.5, 1, 2])
+    found = model.ensemble([4], {"a": rates}).states[:, 0, :12]
+    np.testing.assert_allclose(found, stats.poisson.pmf(stages[:12], 4 * rates[:, None]), rtol=1e-6)
+
+
+def test_runs_that_fail_or_turn_negative_in_any_batch_are_reported():
+    model = quiet(
+        "compartments { S = 10 - k }; parameters { k = 1, c = 0 }; flows { S -> = c + S/100 }"
+    )
+    starts, drains = np.ones(200), np.zeros(200)
+    starts[60:130], drains[150] = 12, 1
+    with pytest.warns(epic.EpicWarning) as caught:
+        runs = model.ensemble(TIMES, {"k": starts, "c": drains})
+    assert [str(w.message).count("turns negative") for w in caught] == [1, 0]
+    exact = np.where(starts == 1, (9 + 100 * drains) / np.e - 100 * drains, np.nan)
+    np.testing.assert_allclose(runs["S"][:, -1], exact, rtol=1e-7)
+    assert runs.failures == 70
 
 
 @pytest.mark.parametrize(

@@ -84,3 +84,13 @@ def test_the_commands(tmp_path):
     bands = run("simulate", spec, "--samples", 50, "--show", "I/N", "--plot", picture, "--panels")
     assert bands.out.startswith("t,S 2.5%,S 25%,S 50%")
     assert "varied by ±20%" in bands.err
+
+
+def test_a_value_that_the_draws_override_is_not_dropped_silently(recwarn):
+    model = with_parameters("a = 1 ~ uniform(0, 2), b = 1 ~ uniform(0, 2), c = 1")
+    found = model.with_values({"c": 2}).global_sensitivity("a + b*c", method="prcc")
+    assert not recwarn
+    assert found.to_csv().startswith("name,prcc,prcc_low,prcc_high,p_value\nb,")
+    assert found.to_pandas()["prcc"].to_dict() == found.prcc
+    with pytest.warns(epic.EpicWarning, match="used for `a`, not the value that was set"):
+        model.with_values({"a": 2}).global_sensitivity("a + b", method="prcc")
