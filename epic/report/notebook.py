@@ -17,7 +17,7 @@ from epic.results.base import Formula, Plottable, Result, Tabular
 from epic.results.compilation import Compilation
 from epic.results.diagram import Diagram
 from epic.results.verdicts import Verdicts
-from epic.runtime.solving import is_traced
+from epic.runtime.settings import is_traced
 from epic.spec import Spec
 
 _TABLE_WIDTH = 110
