@@ -1,47 +1,25 @@
 """On random models, routes that share no code must agree. `EPIC_TEST_SCALE=100` runs more."""
 
 import random
+import re
 
 import jax
 import numpy as np
 import pytest
 import sympy
 from random_models import SCALE, random_model
+from random_strata import Twins
+from scipy.integrate import solve_ivp
 from scipy.optimize import fsolve
 from support import quiet
 
+from epic.runtime.r0_numbers import r0_value
+
 pytestmark = pytest.mark.filterwarnings("ignore")
-ODD_NAMES = [
-    "lambda",
-    "Lambda",
-    "pi",
-    "gamma",
-    "def",
-    "jnp",
-    "p",
-    "y",
-    "E",
-    "I",
-    "N",
-    "O",
-    "Q",
-    "σ1",
-    "time",
-    "model",
-    "self",
-    "μ_h",
-    "x",
-    "R0",
-    "if",
-    "e",
-    "z",
-    "λ2",
-    "at_",
-    "None",
-    "Rt",
-    "sum",
-    "β",
-]
+ODD_NAMES = (  # noqa: SIM905
+    "lambda Lambda pi gamma def jnp p y E I N O Q σ1 time model self μ_h x R0 if e z λ2 at_ None "
+    "Rt sum β"
+).split()
 
 
 class Reference:
@@ -66,6 +44,20 @@ class Reference:
 
     def growth(self, y, values):
         return np.linalg.eigvals(self.jacobian(y, values)).real.max()
+
+    def run(self, times, values, day, share):
+        """A share of S moves to R on the given day."""
+        numbers, names = list(values.values()), list(self.model.initial)
+        options = {"method": "DOP853", "rtol": 1e-13, "atol": 1e-200, "dense_output": True}
+
+        def followed(span, y):
+            return solve_ivp(lambda _, y: self.rate(y, numbers), span, y, **options).sol
+
+        before = followed([0, day], list(self.model.initial.values()))
+        y = before(day)
+        y[[names.index("S"), names.index("R")]] += share * y[names.index("S")] * np.array([-1, 1])
+        after = followed([day, times[-1]], y)
+        return np.array([before(t) if t < day else after(t) for t in times])
 
 
 @pytest.mark.parametrize("seed", range(12 * SCALE))
@@ -109,6 +101,42 @@ def test_jacobians_agree(seed):
     np.testing.assert_allclose(rate, reference.rate(y, values), rtol=1e-10, atol=1e-13)
     for jacobian in (*jacobians, doubled[1::2, 1::2]):
         np.testing.assert_allclose(jacobian, reference.jacobian(y, values), rtol=1e-10, atol=1e-13)
+
+
+@pytest.mark.parametrize("seed", range(3 * SCALE))
+def test_a_stratified_model_equals_its_written_out_twin(seed):
+    twins = Twins(seed)
+    model, twin = quiet(twins.stratified()), quiet(twins.written_out())
+    assert [re.sub(r"\W", "_", name[:-1]) for name in model.compartments] == [*twin.compartments]
+    y = np.asarray(twin.initial_state())
+    np.testing.assert_array_equal(model.initial_state(), y)
+    ours, theirs = jax.jit(lambda y: [(m.rhs(0, y), m.jacobian(0, y)) for m in (model, twin)])(y)
+    for found, expected in zip(ours, theirs, strict=True):
+        np.testing.assert_allclose(found, expected, rtol=1e-11, atol=1e-12)
+    assert r0_value(model._spec.ir) == pytest.approx(r0_value(twin._spec.ir), rel=1e-9)
+
+
+@pytest.mark.parametrize("seed", range(2 * SCALE))
+def test_runs_their_derivatives_and_ensembles_agree_with_scipy(seed):
+    model, rng = random_model(3000_000 + seed), random.Random(seed)
+    reference, name = Reference(model), rng.choice(sorted(model.values.keys() - model.shares))
+    value, times = model.values[name], np.linspace(0, 20, 9)
+    day, share = round(rng.uniform(1, 19), 2), 0.6 * (seed % 2)
+    pulse = f"\nevents {{ at {day} {{ S -> R = {share}*S }} }}" if share else ""
+    compiled = quiet(model.as_flows() + pulse)
+
+    def exact(factor):
+        return reference.run(times, model.values | {name: factor * value}, day, share)
+
+    def rows(log_factor):
+        return compiled.simulate(times, {name: value * jax.numpy.exp(log_factor)}).states
+
+    found, slope = jax.jvp(rows, (0.0,), (1.0,))
+    np.testing.assert_allclose(found, exact(1), rtol=1e-6)
+    differences = (exact(1 + 1e-5) - exact(1 - 1e-5)) / 2e-5
+    np.testing.assert_allclose(slope / found, differences / found, rtol=1e-5, atol=1e-5)
+    runs = compiled.ensemble(times, {name: value * np.array([0.1, 3])})
+    np.testing.assert_allclose(runs.states, [exact(0.1), exact(3)], rtol=1e-6)
 
 
 @pytest.mark.parametrize("seed", range(4 * SCALE))
