@@ -11,7 +11,7 @@ import numpy as np
 
 from epic.compiler import values
 from epic.compiler.evaluation import Values
-from epic.compiler.ir import build, equations
+from epic.compiler.ir import equations
 from epic.compiler.ir.model import Model
 from epic.compiler.ir.nodes import Floats
 from epic.compiler.symbolic.freezing import active_states
@@ -64,12 +64,10 @@ class Dynamics:
         return self.system.vector({**inputs, **self.layout.split(x)})
 
     def jacobian(self, x: Floats, inputs: Values) -> Any:
-        matrix = self.system.matrix({**inputs, **self.layout.split(x)})
-        return matrix if isinstance(matrix, np.ndarray) else matrix.toarray()
+        return self.system.dense({**inputs, **self.layout.split(x)})
 
     def turnover(self, x: Floats, inputs: Values) -> Any:
-        """The sum of the sizes of each rate's terms, against which the rate counts as zero."""
-        return self._sizes.vector({**inputs, **self.layout.split(x)})
+        return self.system.sizes.vector({**inputs, **self.layout.split(x)})
 
     def is_at_rest(self, x: Floats, inputs: Values, tolerance: float = 1e-9) -> bool:
         scale = self.turnover(x, inputs) + np.abs(self.jacobian(x, inputs)) @ np.abs(x)
@@ -80,23 +78,8 @@ class Dynamics:
         size = self.layout.size
         scale = np.abs(self.layout.join(inputs)).max(initial=0.0) or 1.0
         points = np.random.default_rng(0).uniform(0.1, 1, (4, size)) * scale / max(size, 1)
-        # A law is orthogonal to the rate, and to each column of the Jacobian, at every state.
-        columns = np.hstack(
-            [np.column_stack([self.jacobian(x, inputs), self.rate(x, inputs)]) for x in points]
-        )
-        columns = np.nan_to_num(columns, posinf=0, neginf=0)
-        noise = np.concatenate(
-            [
-                np.append(
-                    np.full(size, np.abs(block[:, :-1]).max(initial=0)),
-                    self.turnover(x, inputs).max(initial=0),
-                )
-                for block, x in zip(np.hsplit(columns, 4), points, strict=True)
-            ]
-        )
-        vectors, sizes, _ = np.linalg.svd(
-            columns / np.where(noise > 0, noise, 1.0), full_matrices=False
-        )
+        columns = np.hstack([self._motions(x, inputs) for x in points])
+        vectors, sizes, _ = np.linalg.svd(columns, full_matrices=False)
         laws: Floats = vectors[:, sizes < _CONSERVED].T
         return laws
 
@@ -130,13 +113,19 @@ class Dynamics:
             {s.name: np.full(s.shape, s.name in names) for s in self.states}
         ).astype(bool)
 
-    @cached_property
-    def _sizes(self) -> System:
-        sizes = {
-            name: build.add(*(build.apply("abs", term) for term in build.terms(rate)))
-            for name, rate in self.rates.items()
-        }
-        return System(self.model, self.states, sizes)
+    def _motions(self, x: Floats, inputs: Values) -> Floats:
+        """Columns that every law is orthogonal to, scaled so that their rounding is alike."""
+        jacobian, rate = (
+            np.nan_to_num(part, posinf=0, neginf=0)
+            for part in (self.jacobian(x, inputs), self.rate(x, inputs))
+        )
+        turnover = self.turnover(x, inputs).max(initial=0.0)
+        return np.column_stack(
+            [
+                jacobian / (np.abs(jacobian).max(initial=0.0) or 1.0),
+                rate / (turnover if turnover > 0 else 1.0),
+            ]
+        )
 
 
 def _cleaned(eigenvalues: Any, tiny: float) -> Any:

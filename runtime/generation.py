@@ -8,11 +8,13 @@ from typing import Any
 import numpy as np
 
 from epic.compiler.evaluation import Values, symbol_key
+from epic.compiler.ir import equations
 from epic.compiler.ir.nodes import Floats
 from epic.compiler.symbolic.infection import Forms, Infection, NoThreshold
 from epic.runtime.matrices import System, solver, stored
 
 _ROUNDING = 1e-12
+_LINEAR = 1e-3
 
 
 @dataclass(frozen=True)
@@ -82,6 +84,24 @@ class Generation:
                 "V is not an invertible M-matrix: even without new infections, infection in "
                 f"`{name}` never dies out"
             )
+
+
+def require_linear(infection: Infection, at_rest: Values, radius: Radius) -> None:
+    """`I*J/(I + J)` has slopes along both axes, yet F - V does not describe it between them."""
+    model = infection.model
+    system = System(model, infection.carriers, equations.derivatives(model.states, model.flows))
+    seed = np.random.default_rng(0).uniform(0.5, 1.5, system.layout.size)
+    new, transitions = radius.new @ seed, radius.transitions @ seed
+    allowed = _LINEAR * (np.abs(new) + abs(radius.transitions) @ seed)
+    # Higher powers fade slowly with the seed, while 1 - exp(-I) is lost in a very small one.
+    for size in (1e-6, 1e-10, 1e-40, 1e-140):
+        growth = system.vector({**at_rest, **system.layout.split(size * seed)}) / size
+        if (np.abs(growth - new + transitions) <= allowed).all():
+            return
+    raise NoThreshold(
+        "the flows cannot be linearised at the disease-free state: with very few infected they "
+        "are not a sum of one term for each infected compartment"
+    )
 
 
 def leading(new: Any, transitions: Any) -> tuple[list[float], Floats]:

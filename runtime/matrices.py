@@ -10,9 +10,10 @@ from typing import Any
 import numpy as np
 
 from epic.compiler.evaluation import Evaluator, Values, evaluator
-from epic.compiler.ir import equations
+from epic.compiler.ir import build, equations
 from epic.compiler.ir.model import Model, Variable
 from epic.compiler.ir.nodes import Expr, Floats
+from epic.compiler.symbolic.guards import nudging
 from epic.runtime.layout import Layout
 
 MOST_DENSE = 400
@@ -53,6 +54,19 @@ class System:
         kept = entries != 0
         return csc_array((entries[kept], (rows[kept], columns[kept])), shape=(size, size))
 
+    def dense(self, numbers: Values) -> Any:
+        matrix = self.matrix(numbers)
+        return matrix if isinstance(matrix, np.ndarray) else matrix.toarray()
+
+    @cached_property
+    def sizes(self) -> System:
+        """The sum of the sizes of each row's terms, against which the row counts as zero."""
+        rows = {
+            name: build.add(*(build.apply("abs", term) for term in build.terms(row)))
+            for name, row in self.rows.items()
+        }
+        return System(self.model, self.states, rows, self.kind)
+
     @property
     def is_too_large_to_store(self) -> bool:
         return sum(math.prod(len(i.axis) for i in e.indices) for e in self.entries) > _MOST_ENTRIES
@@ -77,9 +91,9 @@ class System:
 
     @cached_property
     def _entry_values(self) -> Evaluator:
-        return evaluator(
-            [e.value for e in self.entries], [e.indices for e in self.entries], self.model.variables
-        )
+        nudged = nudging()
+        slopes = [nudged(entry.value) for entry in self.entries]
+        return evaluator(slopes, [entry.indices for entry in self.entries], self.model.variables)
 
     @cached_property
     def _places(self) -> list[Any]:

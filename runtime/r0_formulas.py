@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
+from collections import Counter
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -13,7 +14,7 @@ import numpy as np
 from epic.compiler.algebra.budget import Budget
 from epic.compiler.evaluation import evaluate
 from epic.compiler.ir import build, rewrite
-from epic.compiler.ir.model import Model
+from epic.compiler.ir.model import Model, Variable
 from epic.compiler.ir.nodes import Expr
 from epic.compiler.symbolic.infection import Infection, NoThreshold
 from epic.compiler.symbolic.inference import find_infection
@@ -21,12 +22,11 @@ from epic.compiler.symbolic.next_generation import Matrices, NextGeneration, dis
 from epic.compiler.symbolic.study import Study
 from epic.compiler.symbolic.workspace import Workspace
 from epic.grammar.diagnostics import EpicError
-from epic.runtime.r0_numbers import (
-    Numbers,
-    at_ends,
-)
+from epic.runtime.r0_numbers import Numbers, at_ends
 
-_ALGEBRA_SECONDS = 5.0
+_SECONDS = 5.0
+# With many loops, as among patches, a formula comes quickly by symmetry or else not at all.
+_MOST_LOOPS, _TANGLED_SECONDS = 24, 0.5
 _AGREEMENT = 1e-7
 
 
@@ -46,8 +46,47 @@ class Derivation:
         return Study(self.space, self.infection, self.state, self.r0)
 
 
-def _special_cases(model: Model, infection: Infection) -> Iterator[dict[str, Expr]]:
-    """No replacement; then values on an end of their range; then also rates that are equal."""
+def derive(model: Model, numbers: Numbers) -> Derivation | None:
+    """For all parameter values, or else for the special case that the model's values are."""
+    if numbers.infection.model.axes:
+        return None
+    seconds = _TANGLED_SECONDS if _loops(numbers.infection.model) > _MOST_LOOPS else _SECONDS
+    budget = Budget(seconds)
+    known = numbers.fixed | _exponents(numbers.infection)
+    cases = [known | ends for ends in _ends(model, numbers.infection)]
+    twins = _twins(numbers, cases[-1])
+
+    def attempt(fixed: dict[str, Expr]) -> Derivation | None:
+        stages: list[Derivation] = []
+        # One case must not use up the time of the others, which are simpler.
+        share = 1 / min(len(cases) + bool(twins), 3)
+        with suppress(NoThreshold, ZeroDivisionError, EpicError):
+            budget.share(share, lambda: stages.extend(_stages(model, fixed, numbers)))
+        return stages[-1] if stages else None
+
+    best = None
+    for found in filter(None, map(attempt, cases)):
+        if found.r0 is not None:
+            return found
+        best = best or found
+    return best or _with_fewest_ties(twins, lambda ties: attempt(cases[-1] | ties))
+
+
+def _loops(model: Model) -> int:
+    """By how many the routes between compartments outnumber the compartments."""
+    routes = {(a, b) for flow in model.flows for a in flow.drained for b in flow.filled}
+    return len(routes) - len(model.states)
+
+
+def _exponents(infection: Infection) -> dict[str, Expr]:
+    """The slope of `I^p` at zero is 0, 1 or infinite, and no formula in `p` says which."""
+    powers = [node.children[1] for node in infection.singular if build.is_op(node, "pow")]
+    named = (infection.model.variables[name] for name in rewrite.names(*powers, kind="parameter"))
+    return {parameter.name: parameter.value for parameter in named if parameter.value}
+
+
+def _ends(model: Model, infection: Infection) -> Iterator[dict[str, Expr]]:
+    """No replacement; then values on an end of their range that act without infection; then all."""
     yield {}
     ends = at_ends(model)
     quiet = rewrite.names(*infection.quiet_rates.values(), kind="parameter")
@@ -55,42 +94,32 @@ def _special_cases(model: Model, infection: Infection) -> Iterator[dict[str, Exp
         yield demographic
     if ends != demographic:
         yield ends
-    first: dict[Expr | None, Expr] = {}
-    parameters = [infection.model.variables[name] for name in quiet if name not in ends]
-    equal = {
-        p.name: first[p.value] for p in parameters if first.setdefault(p.value, p.ref) is not p.ref
-    }
-    if equal:
-        yield ends | equal
 
 
-def _exponents(infection: Infection) -> dict[str, Expr]:
-    """The slope of `I^p` at zero is 0, 1 or infinite, and no formula in `p` says which."""
-    empty = rewrite.emptier(infection.infected)
-    nodes = rewrite.walk(*(flow.flux for flow in infection.model.flows))
-    powers = [
-        n.children[1] for n in nodes if build.is_op(n, "pow") and empty(n.children[0]) is build.ZERO
-    ]
-    named = (infection.model.variables[name] for name in rewrite.names(*powers, kind="parameter"))
-    return {parameter.name: parameter.value for parameter in named if parameter.value}
+def _twins(numbers: Numbers, fixed: dict[str, Expr]) -> list[Variable]:
+    """Rates that equal another and so may keep a total constant, as births that match deaths do."""
+    infection = numbers.infection
+    quiet = rewrite.names(*infection.quiet_rates.values(), kind="parameter")
+    rates = [infection.model.variables[name] for name in quiet if name not in fixed]
+    counts = Counter(rate.value for rate in rates)
+    return [rate for rate in rates if counts[rate.value] > 1 and numbers.rest.is_continuum]
 
 
-def derive(model: Model, numbers: Numbers) -> Derivation | None:
-    if numbers.infection.model.axes:
-        return None
-    budget, best = Budget(_ALGEBRA_SECONDS), None
-    known = numbers.fixed | _exponents(numbers.infection)
-    cases = [known | case for case in _special_cases(model, numbers.infection)]
-    for fixed in cases:
-        # One case must not use up the time of the others, which are simpler.
-        seconds = _ALGEBRA_SECONDS / min(len(cases), 3)
-        stages: list[Derivation] = []
-        with suppress(NoThreshold, ZeroDivisionError, EpicError):
-            budget.run(seconds, lambda: stages.extend(_stages(model, fixed, numbers)))  # noqa: B023
-        if stages and stages[-1].r0 is not None:
-            return stages[-1]
-        best = best or (stages[-1] if stages else None)
+def _with_fewest_ties(
+    twins: list[Variable], attempt: Callable[[dict[str, Expr]], Derivation | None]
+) -> Derivation | None:
+    """Rates that are equal by chance must stay apart in the formulas."""
+    best = attempt(_ties(twins)) if twins else None
+    for twin in list(twins) if best else ():
+        others = [other for other in twins if other is not twin]
+        if (ties := _ties(others)) and (found := attempt(ties)):
+            twins, best = others, found
     return best
+
+
+def _ties(rates: list[Variable]) -> dict[str, Expr]:
+    first = {rate.value: rate for rate in reversed(rates)}
+    return {rate.name: first[rate.value].ref for rate in rates if first[rate.value] is not rate}
 
 
 def _stages(model: Model, fixed: dict[str, Expr], numbers: Numbers) -> Iterator[Derivation]:

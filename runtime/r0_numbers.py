@@ -18,7 +18,7 @@ from epic.compiler.symbolic.infection import Infection, NoThreshold
 from epic.compiler.symbolic.inference import find_infection, working_model
 from epic.compiler.symbolic.sampling import completions
 from epic.grammar.diagnostics import Diagnostic, EpicError, error, listed
-from epic.runtime.generation import Generation, Radius
+from epic.runtime.generation import Generation, Radius, require_linear
 from epic.runtime.resting import Rest, Resting
 
 _SAMPLES_TRIED = 16
@@ -53,9 +53,9 @@ def r0_value(model: Model) -> float:
 
 
 @lru_cache(maxsize=32)
-def required_numbers(model: Model, purpose: str = "R0") -> Numbers:
+def required_numbers(model: Model) -> Numbers:
     """At the model's own values; an error says why there are none."""
-    values.require_values([p for p in needed_parameters(model) if p.value is None], purpose)
+    values.require_values([p for p in needed_parameters(model) if p.value is None], "R0")
     try:
         return reference(model, [])[1]
     except NoThreshold as fault:
@@ -109,6 +109,8 @@ def _numbers(infection: Infection) -> Numbers:
         )
     at_rest = inputs | rest.state
     radius = Generation(infection, infection.forms()).radius(at_rest)
+    if infection.singular:
+        require_linear(infection, at_rest, radius)
     usual = None
     if infection.usual_flows != infection.new_flows:
         with suppress(NoThreshold):

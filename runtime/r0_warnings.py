@@ -10,9 +10,7 @@ from epic.compiler.ir import printing, rewrite
 from epic.compiler.ir.model import Model
 from epic.grammar.diagnostics import Diagnostic, listed
 from epic.runtime.r0_formulas import Derivation
-from epic.runtime.r0_numbers import (
-    Numbers,
-)
+from epic.runtime.r0_numbers import Numbers
 
 
 def r0_warnings(

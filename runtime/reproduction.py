@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import lru_cache
 
@@ -10,12 +11,7 @@ from epic.compiler.symbolic.infection import Infection, NoThreshold
 from epic.compiler.symbolic.inference import find_infection
 from epic.grammar.diagnostics import Diagnostic
 from epic.runtime.r0_formulas import Derivation, derive
-from epic.runtime.r0_numbers import (
-    Numbers,
-    at_ends,
-    needed_parameters,
-    reference,
-)
+from epic.runtime.r0_numbers import Numbers, at_ends, needed_parameters, reference
 from epic.runtime.r0_warnings import r0_warnings
 
 
@@ -33,14 +29,19 @@ class Reproduction:
 
 @lru_cache(maxsize=32)
 def reproduction(model: Model) -> Reproduction:
-    infection = None
     lacking = [parameter.name for parameter in model.parameters if parameter.value is None]
     try:
-        infection = find_infection(model, at_ends(model))
         model, numbers, warnings = reference(model, lacking)
     except NoThreshold as fault:
-        return Reproduction(infection, reason=str(fault))
+        return Reproduction(_structure(model), reason=str(fault))
     derivation = derive(model, numbers)
     is_made_up = any(parameter.name in lacking for parameter in needed_parameters(model))
     warnings += r0_warnings(model, numbers, derivation, is_made_up)
     return Reproduction(numbers.infection, numbers, derivation, is_made_up, "", tuple(warnings))
+
+
+def _structure(model: Model) -> Infection | None:
+    """What is infected, which may be known even where there is no R0."""
+    with suppress(NoThreshold):
+        return find_infection(model, at_ends(model))
+    return None

@@ -19,7 +19,8 @@ _EMPTY = 1e-13
 _NEUTRAL = 1e-11
 """An eigenvalue below this share of the fastest rate is zero."""
 _FEWEST_STEPS, _MOST_STEPS = 9, 100
-_LONGEST = 1e13
+_PATIENCE, _LONGEST = 1e3, 1e13
+"""The least and the most time to wait for rest, in units of the fastest rate."""
 _MOST_EVALUATIONS = 50_000
 
 
@@ -73,30 +74,32 @@ class Resting:
             np.abs(x) < _EMPTY * np.maximum(np.abs(start), np.abs(path).max(axis=0)), 0.0, x
         )
         unsettled = self._unsettled(self.system, x, numbers)
-        if growing := tuple(
-            name for name in unsettled if name in self.infection.sinks and name not in self.ignored
-        ):
+        counters = set(self.infection.sinks) - set(self.ignored)
+        if growing := tuple(name for name in unsettled if name in counters):
             return Resting(self.infection, self.ignored + growing).find(numbers)
         stable, neutral = _stability(self.jacobian(x, numbers), self._frozen_size)
-        has_left = not stable and np.abs(self.rate(start, numbers)).max() > 0
-        if (unsettled or has_left) and not self.infection.chosen:
-            name = (
-                unsettled
-                or [self.infection.healthy[int(np.argmax(self.rate(start, numbers)))].name]
-            )[0]
-            raise NoThreshold(
-                f"without infection `{name}` never comes to rest, so there is no disease-free "
-                "state; `disease_free { … }` can name a state to use"
-            )
-        if unsettled or has_left:
+        if restless := unsettled or ([] if stable else self._moving_most(start, numbers)):
+            if not self.infection.chosen:
+                raise NoThreshold(
+                    f"without infection `{restless[0]}` never comes to rest, so there is no "
+                    "disease-free state; `disease_free { … }` can name a state to use"
+                )
             x, path, lengths = start, [], np.zeros(0)
-        whole = System(self.infection.model, self.infection.healthy, self.infection.quiet_rates)
-        is_equilibrium = not self.infection.chosen or set(
-            self._unsettled(whole, x, numbers)
-        ) <= set(self.ignored)
         state = self.layout.split(x) | {c.name: np.zeros(c.shape) for c in self.infection.carriers}
         state |= {name: state[name] * np.nan for name in self.ignored}
+        is_equilibrium = not self.infection.chosen or self._is_equilibrium(x, numbers)
         return Rest(state, start, path, lengths, is_equilibrium, stable, neutral, self.ignored)
+
+    def _moving_most(self, x: Floats, numbers: Values) -> list[str]:
+        """The compartment that grows fastest, unless nothing moves."""
+        rates = self.rate(x, numbers)
+        growth = {name: part.max() for name, part in self.layout.split(rates).items()}
+        return [max(growth, key=growth.__getitem__)] if rates.any() else []
+
+    def _is_equilibrium(self, x: Floats, numbers: Values) -> bool:
+        """With the compartments that the spec chose free to move, too."""
+        whole = System(self.infection.model, self.infection.healthy, self.infection.quiet_rates)
+        return set(self._unsettled(whole, x, numbers)) <= set(self.ignored)
 
     @property
     def _frozen_size(self) -> int:
@@ -108,18 +111,9 @@ class Resting:
 
     def _unsettled(self, system: System, x: Floats, numbers: Values) -> list[str]:
         at = {**numbers, **self.layout.split(x)}
-        turnover = abs(system.matrix(at)) @ np.abs(x) + self._inflows.vector(at)
+        turnover = abs(system.matrix(at)) @ np.abs(x) + system.sizes.vector(at)
         moving = ~(np.abs(system.vector(at)) <= _AT_REST * turnover)
         return [name for name, flags in self.layout.split(moving).items() if flags.any()]
-
-    @cached_property
-    def _inflows(self) -> System:
-        """The sizes of the terms of each rate, against which their sum counts as zero."""
-        sizes = {
-            name: build.add(*(build.apply("abs", term) for term in build.terms(rate)))
-            for name, rate in self.infection.quiet_rates.items()
-        }
-        return System(self.infection.model, self.infection.healthy, sizes)
 
     def _stepped(self, x: Floats, numbers: Values) -> tuple[list[Floats], Floats]:
         """Steps far longer than the slowest time scale. A long chain of stages needs more."""
@@ -169,10 +163,18 @@ class Resting:
                     and np.abs(method.y[counted]).max() < 1e30 * scale
                 ):
                     method.step()
+                    if method.t > _PATIENCE / fastest and self._has_arrived(method, numbers, scale):
+                        break
         except (ValueError, RuntimeError):
             return start * np.nan
         end: Floats = np.where(np.abs(method.y) < 1e-12 * scale, 0.0, method.y)
         return end
+
+    def _has_arrived(self, method: Any, numbers: Values, scale: float) -> bool:
+        """Whether nothing would move in as long again. Steps at rest only chase rounding."""
+        x, rates = method.y, self.rate(method.y, numbers)
+        is_gone = (np.abs(x) < 1e-12 * scale) & (rates * x <= 0)
+        return bool((is_gone | (np.abs(rates) * method.t <= 1e-8 * np.abs(x))).all())
 
 
 def _stability(jacobian: Any, frozen: int) -> tuple[bool, bool]:

@@ -1,11 +1,11 @@
-"""The values of a parameter at which R0 = 1, and the direction of the bifurcation there."""
+"""R0 at other values of the parameters, and the values at which it is 1."""
 
 from __future__ import annotations
 
 import math
 from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
@@ -13,21 +13,18 @@ import numpy as np
 
 from epic.compiler import values
 from epic.compiler.algebra.budget import within
-from epic.compiler.evaluation import Values, evaluate, evaluator, symbol_key
+from epic.compiler.evaluation import Values, evaluate, evaluator
 from epic.compiler.ir import build, rewrite
 from epic.compiler.ir.model import Variable
-from epic.compiler.ir.nodes import Expr, Floats
-from epic.compiler.symbolic.centre_manifold import curvature
+from epic.compiler.ir.nodes import Expr
 from epic.compiler.symbolic.infection import NoThreshold
-from epic.runtime.dynamics import Dynamics
+from epic.compiler.symbolic.sampling import keeps_derived_ranges
 from epic.runtime.generation import Generation
-from epic.runtime.matrices import System
 from epic.runtime.r0_formulas import Derivation
 from epic.runtime.r0_numbers import Numbers
 
 _FORMULA_SECONDS = 1.0
 _DECADES = 6
-_DEGENERATE = 1e-9
 _IS_ONE = 1e-7
 
 
@@ -53,31 +50,30 @@ class R0Function:
         )
 
     def __call__(self, changes: Values) -> float:
-        """NaN where the method does not apply."""
+        """NaN where a value leaves its range, or the method does not apply."""
         inputs = self.inputs(changes)
-        if any(
-            values.outside_range(s, inputs[s.name], values.ROUNDING).any()
-            for s in self.model.states
-        ):
+        if not self._is_in_range(inputs):
             return math.nan
-        if self._formula:
-            return float(self._formula(inputs)[0])
         try:
-            return self._generation.radius(inputs | self.numbers.resting.find(inputs).state).value
+            rest = self.numbers.resting.find(inputs)
+            if any((rest.state[s.name] < float(s.low)).any() for s in self.model.states):
+                return math.nan
+            return self._generation.radius(inputs | rest.state).value
         except NoThreshold:
             return math.nan
+
+    def estimate(self, changes: Values) -> float:
+        """By formula if there is one: quick, but a number even where there is no R0."""
+        return float(self._formula(self.inputs(changes))[0]) if self._formula else self(changes)
 
     def thresholds(self, name: str, with_formulas: bool = False) -> Thresholds:
         """`name` is a parameter, or one element of one."""
         variable, change, current = self._handle(name)
         formulas, roots = self._solved(name, with_formulas)
         if roots is None:
-            roots = [
-                (x, None)
-                for x in _crossings(
-                    lambda x: self(change(x)) - 1, variable, current, 400 if self._formula else 20
-                )
-            ]
+            fineness = 400 if self._formula else 20
+            found = _crossings(lambda x: self.estimate(change(x)) - 1, variable, current, fineness)
+            roots = [(x, None) for x in found]
         inside = [(x, f) for x, f in roots if variable.low <= x <= variable.high]
         true = [(x, f) for x, f in inside if abs(self(change(x)) - 1) < _IS_ONE]
         return Thresholds(formulas, sorted(true, key=lambda pair: pair[0]))
@@ -115,6 +111,12 @@ class R0Function:
     def changed(self, name: str, value: float) -> Values:
         return self._handle(name)[1](value)
 
+    def _is_in_range(self, inputs: Values) -> bool:
+        return keeps_derived_ranges(self.model, inputs) and not any(
+            values.outside_range(state, inputs[state.name], values.ROUNDING).any()
+            for state in self.model.states
+        )
+
     def _handle(self, name: str) -> tuple[Variable, Callable[[float], Values], float]:
         variable = self.model.variables.get(name) or self.model.variables[name.partition("[")[0]]
         place, current = variable.element_names().index(name), self.numbers.inputs[variable.name]
@@ -143,85 +145,6 @@ class R0Function:
     @cached_property
     def _generation(self) -> Generation:
         return Generation(self.numbers.infection, self.numbers.infection.forms())
-
-
-def direction_at(numbers: Numbers, inputs: Values) -> str | None:
-    """At values where R0 = 1. None where no single branch leaves the disease-free state."""
-    return _direction(Dynamics(numbers.infection.model), numbers, inputs)
-
-
-def direction_by_scaling(numbers: Numbers) -> str | None:
-    """Where R0 = 1 is reached by scaling all new infections together."""
-    infection, model = numbers.infection, numbers.infection.model
-    # Scaling a flow that leaves an infected compartment would change V as well.
-    moves_infected = any(
-        ref.name in infection.infected
-        for k in infection.new_flows
-        for ref in model.flows[k].drained
-    )
-    scaled = infection.usual_flows if moves_infected else infection.new_flows
-    r0 = Generation(infection, infection.forms(scaled)).radius(numbers.at_rest).value
-    if not r0 > 0:
-        return None
-    flows = [
-        replace(f, flux=build.mul(build.number(1 / r0), f.flux)) if k in scaled else f
-        for k, f in enumerate(model.flows)
-    ]
-    return _direction(Dynamics(replace(model, flows=tuple(flows))), numbers, numbers.inputs)
-
-
-def _direction(dynamics: Dynamics, numbers: Numbers, inputs: Values) -> str | None:
-    rest = numbers.resting.find(inputs)
-    x, infected = dynamics.layout.join(rest.state), dynamics.marked(numbers.infection.infected)
-    jacobian = dynamics.jacobian(x, inputs)
-    block = jacobian[np.ix_(infected, infected)]
-    seed, left = _null_vector(block), _null_vector(block.T)
-    if seed is None or left is None or not rest.is_equilibrium:
-        return None
-    laws = dynamics.laws(inputs) * np.abs(jacobian).max()
-    others = np.vstack([jacobian[~infected], laws])
-    moved, _, rank, _ = np.linalg.lstsq(
-        others[:, ~infected], -others[:, infected] @ seed, rcond=1e-12
-    )
-    right = np.zeros(len(x))
-    right[infected], right[~infected] = seed, moved
-    if rank < len(moved) or np.abs(others @ right).max(initial=0.0) > 1e-7 * (
-        np.abs(others) @ np.abs(right)
-    ).max(initial=0.0):
-        return None
-    carriers = [state for state in dynamics.states if state.name in numbers.infection.infected]
-    bends = System(
-        dynamics.model, carriers, {s.name: curvature(dynamics.rates[s.name]) for s in carriers}
-    )
-
-    def along(w: Floats) -> Any:
-        return bends.vector(
-            {
-                **inputs,
-                **rest.state,
-                **{symbol_key(n): part for n, part in dynamics.layout.split(w).items()},
-            }
-        )
-
-    a = left @ along(right)
-    size = np.abs(left) @ (
-        np.abs(along(np.abs(right))) + np.abs(along(right * infected)) + np.abs(along(right))
-    )
-    return None if not abs(a) > _DEGENERATE * size else "backward" if a > 0 else "forward"
-
-
-def _null_vector(matrix: Floats) -> Floats | None:
-    """The non-negative one, if zero is a simple eigenvalue."""
-    eigenvalues, vectors = np.linalg.eig(matrix)
-    order = np.argsort(-eigenvalues.real)
-    if (
-        len(order) > 1
-        and eigenvalues.real[order[0]] - eigenvalues.real[order[1]]
-        <= _DEGENERATE * np.abs(matrix).max()
-    ):
-        return None
-    vector: Floats = np.abs(vectors[:, order[0]])
-    return vector
 
 
 def _crossings(

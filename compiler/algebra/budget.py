@@ -34,12 +34,10 @@ def within(seconds: float, work: Callable[[], Result]) -> Result | None:
     deadline = _running.deadline = monotonic() + seconds
 
     def watch() -> None:
-        wait = seconds
-        while not finished.wait(wait):
+        while not finished.wait(max(deadline - monotonic(), _REPEAT_SECONDS)):
             with lock:
-                if not finished.is_set():
+                if monotonic() >= deadline and not finished.is_set():
                     ctypes.pythonapi.PyThreadState_SetAsyncExc(thread, ctypes.py_object(_OutOfTime))
-            wait = _REPEAT_SECONDS
 
     def stop() -> None:
         with lock:

@@ -63,7 +63,7 @@ def _coefficient(study: Study, lever: Lever) -> Ratio:
         field.place(build.symbol(name)): w for name, w in zip(steady.names, right, strict=True)
     }
     bends = [
-        lever.on("at", steady.at(curvature(steady.written_rates[steady.names[k]]), study.dfe))
+        lever.on("at", steady.slope_at(curvature(steady.written_rates[steady.names[k]]), study.dfe))
         for k in infected
     ]
     return field.reduced(field.substituted(linear.dot(left, bends), along))

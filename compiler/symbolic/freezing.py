@@ -10,16 +10,18 @@ from epic.compiler.ir import build, rewrite
 from epic.compiler.ir.build import ZERO
 from epic.compiler.ir.model import End, Flow, Model
 from epic.compiler.ir.nodes import Expr
+from epic.compiler.ir.ranges import Ranges
+from epic.compiler.symbolic.guards import unguarding
 
 
 def frozen(model: Model, fixed: Mapping[str, Expr] | None = None, at_zero: bool = True) -> Model:
     """Without events and tallies, with `fixed` in place of some parameters, and at t = 0."""
     tallies = {state.name: ZERO for state in model.states if state.tally}
     replaced = values.replacer({**tallies, **(fixed or {})}, model)
-    start = build.number(model.start)
+    start, unguarded = build.number(model.start), unguarding(Ranges(model.variables))
 
     def simple(expr: Expr) -> Expr:
-        return replaced(rewrite.at_time(expr, ZERO) if at_zero else expr)
+        return unguarded(replaced(rewrite.at_time(expr, ZERO) if at_zero else expr))
 
     def ends(side: tuple[End, ...]) -> tuple[End, ...]:
         kept = (end for end in side if end.compartment.name not in tallies)

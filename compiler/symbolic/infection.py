@@ -12,8 +12,7 @@ from epic.compiler.ir.model import Flow, Model, Variable
 from epic.compiler.ir.nodes import Expr, Named, Ref, Sum
 from epic.compiler.ir.ranges import Ranges
 from epic.compiler.ir.vanishing import emptying
-
-_FEW = build.number(1e-100)
+from epic.compiler.symbolic.guards import just_above_zero
 
 
 class NoThreshold(Exception):
@@ -78,6 +77,16 @@ class Infection:
         return [state.name for state in self.healthy if state.name not in read]
 
     @cached_property
+    def singular(self) -> list[Expr]:
+        """The powers and reciprocals of what vanishes with the infected. They may have no slope."""
+        empty = rewrite.emptier(self.infected)
+        return [
+            node
+            for node in rewrite.walk(*(flow.flux for flow in self.model.flows))
+            if build.is_op(node, "pow", *build.DIVISIONS) and empty(node.children[0]) is ZERO
+        ]
+
+    @cached_property
     def chosen(self) -> frozenset[str]:
         return frozenset(setting.target.name for setting in self.model.disease_free or ())
 
@@ -116,19 +125,7 @@ class Infection:
 
     def forms(self, new_flows: Collection[int] | None = None) -> Forms:
         """Linearised where the infected compartments are empty."""
-        empty = rewrite.emptier(self.infected)
-        fluxes = []
-        for flow in self.model.flows:
-            flux = self._just_above_zero(flow.flux)
-            if empty(flux) is not empty(flow.flux) and any(
-                r.name in self.infected for r in flow.changes
-            ):
-                raise NoThreshold(
-                    f"the flow {printing.flow_label(flow)} jumps as soon as anyone is infected, "
-                    "so it cannot be linearised"
-                )
-            fluxes.append(empty(self._just_above_zero(calculus.directional(flux, self._marker))))
-        return self._split(fluxes, self.new_flows if new_flows is None else new_flows)
+        return self._split(self._linearised, self.new_flows if new_flows is None else new_flows)
 
     def per_case_forms(self) -> Forms:
         """At any state: each flux as a rate for each infected person, times their number."""
@@ -136,24 +133,21 @@ class Infection:
             [self._per_case(f.flux, f.drained) for f in self.model.flows], self.new_flows
         )
 
-    def _just_above_zero(self, expr: Expr) -> Expr:
-        """Decides conditions such as `I > 0` for a very few infected, rather than for none."""
+    @cached_property
+    def _linearised(self) -> list[Expr]:
         empty = rewrite.emptier(self.infected)
-        few = rewrite.rewriter(
-            lambda n: (
-                _FEW
-                if isinstance(n, Ref) and n.kind == "state" and n.name in self.infected
-                else None
-            )
-        )
-
-        def rule(node: Expr) -> Expr | None:
-            is_tie = (
-                build.is_op(node, *build.COMPARISONS) and empty(build.sub(*node.children)) is ZERO
-            )
-            return few(node) if is_tie else None if "state" in node.uses else node
-
-        return rewrite.rewriter(rule)(expr)
+        fluxes = []
+        for flow in self.model.flows:
+            flux = just_above_zero(flow.flux, self.infected)
+            moves_infected = any(ref.name in self.infected for ref in flow.changes)
+            if moves_infected and empty(flux) is not empty(flow.flux):
+                raise NoThreshold(
+                    f"the flow {printing.flow_label(flow)} jumps as soon as anyone is infected, "
+                    "so it cannot be linearised"
+                )
+            slope = calculus.directional(flux, self._marker)
+            fluxes.append(empty(just_above_zero(slope, self.infected)))
+        return fluxes
 
     def _marker(self, ref: Expr) -> Expr | None:
         assert isinstance(ref, Ref)

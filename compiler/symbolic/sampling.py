@@ -38,7 +38,9 @@ def keeps_derived_ranges(model: Model, numbers: Mapping[str, Any]) -> bool:
         for at in elements(variable.ref.indices):
             value = scalariser()(rewrite.reindex(variable.value or build.ZERO, at))
             is_known = numbers.keys() >= set(rewrite.names(value))
-            if is_known and values.outside_range(variable, evaluate(value, numbers)):
+            if is_known and values.outside_range(
+                variable, evaluate(value, numbers), values.ROUNDING
+            ):
                 return False
     return True
 

@@ -19,6 +19,7 @@ from epic.compiler.ir import build, calculus, equations
 from epic.compiler.ir.model import Flow
 from epic.compiler.ir.nodes import Expr, Named
 from epic.compiler.symbolic.freezing import active_states
+from epic.compiler.symbolic.guards import just_above_zero
 from epic.compiler.symbolic.workspace import Workspace
 
 _ROOT_BITS = 300
@@ -56,9 +57,12 @@ class Steady:
         names = self.names if names is None else names
         refs = [self.model.variables[name].ref for name in names]
         return [
-            [self.at(self.slopes[name].get(ref, build.ZERO), state) for ref in refs]
+            [self.slope_at(self.slopes[name].get(ref, build.ZERO), state) for ref in refs]
             for name in names
         ]
+
+    def slope_at(self, slope: Expr, state: Mapping[str, Ratio]) -> Ratio:
+        return self.at(just_above_zero(slope, [n for n, x in state.items() if not x]), state)
 
     def at(self, expr: Expr, state: Mapping[str, Ratio]) -> Ratio:
         # Zeros go in first, where an empty population's share is still known to be 0.

@@ -16,6 +16,7 @@ from epic.compiler.ir.expand import expand, scalariser
 from epic.compiler.ir.model import Model, element_name, elements
 from epic.compiler.ir.nodes import Expr, Floats, Quantity, Ref, Sum
 from epic.grammar.diagnostics import EpicError, error, listed
+from epic.runtime.direction import direction_at
 from epic.runtime.dynamics import Equilibrium
 from epic.runtime.equilibria import Equilibria, equilibria
 from epic.runtime.matrices import System
@@ -23,7 +24,7 @@ from epic.runtime.options import Options
 from epic.runtime.polynomials import hurwitz_determinants, matrix_polynomial, traced_hurwitz
 from epic.runtime.r0_numbers import Numbers, required_numbers
 from epic.runtime.reproduction import reproduction
-from epic.runtime.thresholds import R0Function, direction_at
+from epic.runtime.thresholds import R0Function
 
 # A claim may print ten digits, and a derivative is a difference of larger terms.
 PRECISE = Options(tolerance=1e-11)

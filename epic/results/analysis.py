@@ -19,9 +19,10 @@ from epic.results.equilibria import Equilibrium
 from epic.results.formulas import checked_formula, r0_formula
 from epic.results.lines import heading, r0_lines
 from epic.results.survey import Survey
+from epic.runtime.direction import direction_by_scaling
 from epic.runtime.reproduction import reproduction
 from epic.runtime.theorems import STATEMENTS, Theorems
-from epic.runtime.thresholds import R0Function, direction_by_scaling
+from epic.runtime.thresholds import R0Function
 from epic.spec import Spec
 
 
