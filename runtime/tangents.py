@@ -35,7 +35,7 @@ class Tangents:
     def by(program: Program, inputs: Array, wrt: Array) -> Tangents:
         """`wrt` are positions among the inputs. Some are repeated at the end, to fill a vector."""
         if program.is_written_out and len(wrt) > 2:
-            wrt = jnp.resize(wrt, [_VECTOR * max(2, math.ceil(len(wrt) / _VECTOR))])
+            wrt = jnp.resize(wrt, (_VECTOR * max(2, math.ceil(len(wrt) / _VECTOR)),))
         directions = (jnp.arange(len(inputs))[:, None] == wrt).astype(float)
         (state, _), (first, p) = _pushed(program.begin, (inputs,), (directions,))
         crowd = jnp.max(jnp.abs(state[: program.size]), initial=1.0)
