@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import lru_cache
 from typing import Any
@@ -98,7 +98,9 @@ def with_settings(model: Model, settings: Sequence[Assignment]) -> Model:
     model = _with_variables(model, current)
     for group in components(initial_uses(model)):
         _require_no_cycle(group, settings)
-    if faults := list(range_faults(model)):
+    names = {setting.target.name for setting in settings}
+    outside = range_faults(model, lambda variable: variable.name in names or variable.is_derived)
+    if faults := [*outside, *period_faults(model)]:
         raise EpicError(*faults)
     return model
 
@@ -139,21 +141,23 @@ def constant(values: Any, target: Ref) -> Expr:
     )
 
 
-def range_faults(model: Model, constants_only: bool = False) -> Iterator[Diagnostic]:
+def range_faults(model: Model, is_checked: Callable[[Variable], bool]) -> Iterator[Diagnostic]:
     derived = [d.variable for d in model.definitions if d.variable]
-    for variable in (*model.parameters, *derived, *model.states):
+    for variable in filter(is_checked, (*model.parameters, *derived, *model.states)):
         expr = variable.current
-        if expr is None or (expr.uses and constants_only):
-            continue
-        if variable.kind == "state" and expr.uses:
+        if expr and expr.uses and variable.kind == "state":
             expr = initial_expressions(model)[variable.name]
-        if not missing(model, [expr]):
-            numbers = evaluate(expr, parameter_values(model), variable.ref.indices)
+        if expr and not missing(model, [expr]):
+            inputs = parameter_values(model) if expr.uses else {}
             slack = ROUNDING if expr.uses and variable.kind == "state" else 0.0
-            yield from _out_of_range(variable, numbers, slack)
-    for event in () if constants_only else model.events:
-        period = event.trigger.period if isinstance(event.trigger, Every) else build.ONE
-        if not missing(model, [period]) and not evaluate(period, parameter_values(model)) > 0:
+            yield from _out_of_range(variable, evaluate(expr, inputs, variable.ref.indices), slack)
+
+
+def period_faults(model: Model) -> Iterator[Diagnostic]:
+    for event in model.events:
+        if not isinstance(event.trigger, Every) or missing(model, [event.trigger.period]):
+            continue
+        if not evaluate(event.trigger.period, parameter_values(model)) > 0:
             yield Diagnostic("E013", "the period of an event must be positive", event.span)
 
 
@@ -168,15 +172,14 @@ def outside_range(variable: Variable, numbers: Any, slack: float = 0.0) -> Any:
 
 def require_in_range(variable: Variable, numbers: Any) -> None:
     """For numbers that come from a caller, and may have more dimensions than the variable."""
-    if faults := list(
-        _out_of_range(replace(variable, value_span=None, span=None), np.asarray(numbers), 0.0)
-    ):
+    unplaced = replace(variable, value_span=None, span=None)
+    if faults := list(_out_of_range(unplaced, np.asarray(numbers), 0.0)):
         raise EpicError(*faults)
 
 
 def _out_of_range(variable: Variable, numbers: Floats, slack: float) -> Iterator[Diagnostic]:
     for place in np.flatnonzero(outside_range(variable, numbers, slack))[:1]:
-        name, value = variable.element_names()[place % variable.size], numbers.flat[place]
+        name, value = variable.element_name(int(place) % variable.size), numbers.flat[place]
         span = variable.value_span or variable.span
         if not math.isfinite(value):
             causes = "look for a division by zero, an overflow, or a root of a negative number"
@@ -185,12 +188,8 @@ def _out_of_range(variable: Variable, numbers: Floats, slack: float) -> Iterator
         hint = None
         if (variable.low, variable.high) == (0, math.inf):
             hint = f"to allow negative values, declare `{variable.name}` with `in -inf..inf`"
-        yield Diagnostic(
-            "E013",
-            f"`{name}` is {value:.10g}, outside its range {range_text(variable)}",
-            span,
-            hint,
-        )
+        message = f"`{name}` is {value:.10g}, outside its range {range_text(variable)}"
+        yield Diagnostic("E013", message, span, hint)
 
 
 def _bound_text(bound: Bound) -> str:
@@ -218,10 +217,9 @@ def _with_constant(variable: Variable, setting: Assignment, value: Expr) -> Vari
         numbers = evaluate(variable.value, {}, variable.ref.indices)
     placed = [equations.onto(variable.ref, target, target.free, x) for x in (build.ONE, value)]
     mask, new = (evaluate(x, {}, variable.ref.indices) for x in placed)
-    require_in_range(
-        variable,
-        np.where(mask == 1, new, float(np.clip(0.0, float(variable.low), float(variable.high)))),
-    )
+    # NaN would pass for "not given" below, so the new numbers are checked here.
+    harmless = np.clip(0.0, float(variable.low), float(variable.high))
+    require_in_range(variable, np.where(mask == 1, new, harmless))
     merged = np.where(mask == 1, new, numbers)
     if variable.is_derived:
         return replace(variable, given=Data.of(merged))

@@ -12,6 +12,7 @@ from dataclasses import dataclass, field
 from functools import cached_property
 
 _SHOWN_COLUMNS = 72
+_SHOWN_CHARACTERS = 1_000
 
 
 @dataclass(frozen=True)
@@ -85,13 +86,13 @@ class Diagnostic:
     @property
     def headline(self) -> str:
         place = f"{self.span.source.name}:{self.line}:{self.column}: " if self.span else ""
-        return f"{place}{self.severity}[{self.code}]: {self.message}"
+        return f"{place}{self.severity}[{self.code}]: {_cut_short(self.message)}"
 
     def __str__(self) -> str:
         lines = [self.headline, *(_excerpt(self.span) if self.span else [])]
         if self.hint:
             lines += textwrap.wrap(
-                self.hint, 79, initial_indent="  hint: ", subsequent_indent=" " * 8,
+                _cut_short(self.hint), 79, initial_indent="  hint: ", subsequent_indent=" " * 8,
                 break_long_words=False, break_on_hyphens=False,
             )  # fmt: skip
         return "\n".join(lines)
@@ -139,6 +140,14 @@ def listed(names: Iterable[str], most: int = 8) -> str:
     if len(items) > most:
         items = [*items[:most], f"{len(items) - most} more"]
     return " and ".join(filter(None, [", ".join(items[:-1]), *items[-1:]]))
+
+
+def _cut_short(message: str) -> str:
+    """A message quotes the user's text, which may be of any length."""
+    if len(message) <= _SHOWN_CHARACTERS:
+        return message
+    half = _SHOWN_CHARACTERS // 2
+    return f"{message[:half]} … {message[-half:]}"
 
 
 def _excerpt(span: Span) -> list[str]:

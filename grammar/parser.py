@@ -21,6 +21,8 @@ from epic.grammar.tokens import significant, statement_around
 _MOST_ERRORS = 30
 _REPARSED_TOKENS = 300_000
 _KEYWORDS = {*syntax_errors.BLOCKS, "within", "every", "from", "until", "when"}
+_accepted: dict[tuple[int, ...], set[str]] = {}
+"""The tokens that can follow, by the stack of the parser's states."""
 
 
 @dataclass(frozen=True)
@@ -45,7 +47,7 @@ def parse(source: Source) -> tree.Spec:
     builder = Builder(source)
     statements = builder.build(parsed)
     found = (*errors, *builder.errors, *misreadings(source, tokens))
-    return tree.Spec(source, statements, found, frozenset(skipped))
+    return tree.Spec(source, statements, len(tokens), found, frozenset(skipped))
 
 
 def parse_fragment(source: Source, rule: str) -> tree.Node:
@@ -109,6 +111,14 @@ def _as_keyword(tokens: list[Token], position: int, parser: Any) -> Token:
         return token
     keyword = f"_{token.upper()}"
     is_label = tokens[position + 1].type == "COLON"
+    return token.update(keyword) if not is_label and _awaits(parser, keyword) else token
+
+
+def _awaits(parser: Any, keyword: str) -> bool:
     # `choices` is quick, but an LALR table lists more than can really follow.
-    is_awaited = keyword in parser.choices() and keyword in parser.accepts()
-    return token.update(keyword) if is_awaited and not is_label else token
+    if keyword not in parser.choices():
+        return False
+    stack = tuple(parser.parser_state.state_stack)
+    if stack not in _accepted:
+        _accepted[stack] = parser.accepts()
+    return keyword in _accepted[stack]

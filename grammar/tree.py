@@ -216,6 +216,7 @@ class Spec:
 
     source: Source
     statements: tuple[Node, ...]
+    token_count: int
     diagnostics: tuple[Diagnostic, ...] = ()
     skipped_names: frozenset[str] = frozenset()
     """Names in statements that did not parse. Later checks stay quiet about them."""

@@ -7,6 +7,7 @@ import operator
 from collections.abc import Callable, Iterable
 from fractions import Fraction
 
+from epic.compiler.ir.allowance import spend
 from epic.compiler.ir.nodes import Apply, Expr, Index, Named, Number, Ref, Stack, Sum, Table
 from epic.grammar import limits
 from epic.grammar.diagnostics import Span
@@ -31,6 +32,7 @@ def number(value: int | float | Fraction) -> Number:
     exact = Fraction(repr(float(value))) if isinstance(value, float) else Fraction(value)
     if max(exact.numerator.bit_length(), exact.denominator.bit_length()) > _MOST_BITS:
         raise limits.exceeded("the number of digits in this value", limits.NUMBER_DIGITS)
+    spend(exact.denominator.bit_length() // 64)
     return Number(exact)
 
 
@@ -82,6 +84,7 @@ def split_coefficient(expr: Expr) -> tuple[Fraction, Expr]:
 def add(*parts: Expr) -> Expr:
     collected: dict[Expr, Fraction] = {}
     for term in (term for part in parts for term in terms(part)):
+        spend(3)
         coefficient, rest = split_coefficient(term)
         if coefficient:
             collected[rest] = collected[rest] + coefficient if rest in collected else coefficient

@@ -59,7 +59,7 @@ def position(index: Index) -> Expr:
     """Where an index points, counted from 1, even if that is off its axis."""
     if index.variable is None:
         return build.number(index.offset + 1)
-    counted = Table(Data.of(range(1, len(index.axis) + 1)), (index.base,))
+    counted = Table(index.axis.places, (index.base,))
     return build.add(counted, build.number(index.offset))
 
 

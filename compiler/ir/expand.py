@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from functools import lru_cache
@@ -22,6 +23,7 @@ from epic.compiler.ir.model import (
     elements,
 )
 from epic.compiler.ir.nodes import Expr, Index, Named, Quantity, Ref, Sum
+from epic.grammar import limits
 
 
 def scalariser() -> rewrite.Rewriter:
@@ -46,10 +48,24 @@ def scalariser() -> rewrite.Rewriter:
 
 
 @lru_cache(maxsize=8)
+def written_out_size(model: Model) -> int:
+    """About how many nodes `expand` would build."""
+    roots = [variable.ref for variable in model.variables.values()]
+    values = [variable.current for variable in model.variables.values() if variable.current]
+    definitions = [definition.value for definition in model.definitions]
+    nodes = rewrite.walk(*roots, *values, *definitions, *model.dynamics())
+    shapes = [*(node.free for node in nodes), *(flow.indices for flow in model.flows)]
+    return sum(math.prod(len(index.axis) for index in shape) for shape in shapes)
+
+
+@lru_cache(maxsize=8)
 def expand(model: Model) -> Model:
     """The same model without axes. Claims, scenarios and observations are left as they are."""
     if not model.axes:
         return model
+    if written_out_size(model) > limits.WRITTEN_OUT_NODES:
+        what = "the size of the model, with every stratum and sum written out,"
+        raise limits.exceeded(what, limits.WRITTEN_OUT_NODES)
     writer = _Writer()
     flows = [(k, flow) for k, whole in enumerate(model.flows) for flow in writer.flows(whole)]
     chosen = model.new_infections

@@ -80,6 +80,11 @@ class Variable:
     def element_names(self) -> list[str]:
         return element_names(self.name, self.axes)
 
+    def element_name(self, flat_position: int) -> str:
+        places = map(int, np.unravel_index(flat_position, self.shape))
+        indices = (Index(axis, None, k) for axis, k in zip(self.axes, places, strict=True))
+        return element_name(self.name, tuple(indices))
+
 
 @dataclass(frozen=True)
 class Definition:

@@ -7,6 +7,7 @@ indices `a` and `b`. Nodes are interned, so equal expressions are one object and
 from __future__ import annotations
 
 import itertools
+import re
 import threading
 from dataclasses import dataclass, field, fields
 from fractions import Fraction
@@ -17,8 +18,12 @@ from weakref import WeakValueDictionary
 import numpy as np
 from numpy.typing import NDArray
 
+from epic.compiler.ir.allowance import spend
+from epic.grammar.names import canonical
+
 Floats = NDArray[np.float64]
 Kind = Literal["state", "parameter", "symbol"]
+_WHOLE_NUMBER = re.compile(r"-?\d{1,300}")
 
 
 @dataclass(frozen=True)
@@ -32,6 +37,27 @@ class Axis:
     @cached_property
     def positions(self) -> dict[str, int]:
         return {label: position for position, label in enumerate(self.labels)}
+
+    def find(self, label: str) -> int | None:
+        """The position of a label, under any spelling of it."""
+        exact = self.positions.get(label)
+        return self._by_key.get(canonical(label)) if exact is None else exact
+
+    @cached_property
+    def _by_key(self) -> dict[str, int]:
+        return {canonical(label): self.positions[label] for label in reversed(self.labels)}
+
+    @cached_property
+    def numbers(self) -> Data | None:
+        """The labels, if they are all whole numbers."""
+        if not all(_WHOLE_NUMBER.fullmatch(label) for label in self.labels):
+            return None
+        return Data.of([int(label) for label in self.labels])
+
+    @cached_property
+    def places(self) -> Data:
+        """1, 2, 3 and so on."""
+        return Data.of(np.arange(1, len(self) + 1))
 
 
 @dataclass(frozen=True)
@@ -77,6 +103,7 @@ class Data:
 _interned: WeakValueDictionary[tuple[Any, ...], Expr] = WeakValueDictionary()
 _lock = threading.RLock()
 _serials = itertools.count()
+_STEPS_FOR_A_NODE = 15
 
 
 @dataclass_transform(frozen_default=True, eq_default=False)
@@ -93,6 +120,7 @@ class _Interned(type):
                 node = super().__call__(*parts)
                 node._summarise()
                 _interned[key] = node
+        spend(_STEPS_FOR_A_NODE + len(node.children))
         return node
 
 
@@ -104,6 +132,8 @@ class Expr(metaclass=_Interned):
         """The free index variables, in order of appearance."""
         uses: ClassVar[frozenset[str]]
         """Which of "state", "parameter", "symbol", "time", "quantity" and "undefined" occur."""
+        has_indices: ClassVar[bool]
+        """Whether any index occurs: free, summed or fixed."""
         size: ClassVar[int]
         depth: ClassVar[int]
         serial: ClassVar[int]
@@ -132,6 +162,7 @@ class Expr(metaclass=_Interned):
         self.__dict__.update(
             free=tuple(dict.fromkeys(self._free())),
             uses=self._uses(),
+            has_indices=bool(getattr(self, "indices", ())) or any(c.has_indices for c in children),
             size=1 + sum(child.size for child in children),
             depth=1 + max((child.depth for child in children), default=0),
             serial=next(_serials),

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import itertools
 import re
+from collections import Counter
 from collections.abc import Iterable, Mapping
 from decimal import Decimal
 from fractions import Fraction
@@ -23,9 +24,11 @@ from epic.compiler.ir.nodes import (
     Sum,
     Table,
 )
+from epic.grammar import limits
 from epic.grammar.names import RESERVED, quoted
 
 OR, AND, NOT, COMPARISON, SUM, PRODUCT, POWER, ATOM = range(8)
+_MOST_SHOWN_OF_A_TABLE = 16
 _PLAIN_LABEL = re.compile(r"[^\W\d]\w*|0|[1-9]\d*")
 
 
@@ -129,16 +132,28 @@ def as_quotient(expr: Expr) -> tuple[bool, list[Expr], list[Expr]]:
 
 
 def _with_powers(factors: list[Expr]) -> list[Expr]:
-    distinct = [factor for factor in dict.fromkeys(factors) if factor is not build.ONE]
-    return [build.power(factor, build.number(factors.count(factor))) for factor in distinct]
+    counts = Counter(factor for factor in factors if factor is not build.ONE)
+    return [build.power(factor, build.number(count)) for factor, count in counts.items()]
+
+
+def _table_text(table: Table) -> str:
+    if table.data == table.indices[0].axis.places:
+        return "position"
+    values = table.data.array
+    return str(values.tolist()) if values.size <= _MOST_SHOWN_OF_A_TABLE else "table"
 
 
 class _Printer:
     def __init__(self, letters: Mapping[Index, str]) -> None:
         self.letters = letters
+        self.done: dict[Expr, tuple[str, int]] = {}
 
     def text(self, expr: Expr, least: int = OR) -> str:
-        written, level = self._write(expr)
+        if expr not in self.done:
+            self.done[expr] = self._write(expr)
+        written, level = self.done[expr]
+        if len(written) > limits.FORMULA_CHARACTERS:
+            raise limits.exceeded("the length of a formula to print", limits.FORMULA_CHARACTERS)
         return written if level >= least else f"({written})"
 
     def _write(self, expr: Expr) -> tuple[str, int]:
@@ -153,11 +168,7 @@ class _Printer:
             case Sum():
                 return self._sum(expr), ATOM
             case Table():
-                values = expr.data.array
-                shown = str(values.tolist()) if values.size <= 16 else "table"
-                if values.tolist() == list(range(1, len(values) + 1)):
-                    shown = "position"
-                return shown + self._indices(expr.indices), ATOM
+                return _table_text(expr) + self._indices(expr.indices), ATOM
             case Stack():
                 return f"[{self._list(expr.items)}]{self._indices(expr.indices)}", ATOM
             case Series():

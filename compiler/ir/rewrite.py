@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 
 from epic.compiler.ir import build
+from epic.compiler.ir.allowance import spend
 from epic.compiler.ir.nodes import (
     Apply,
     Expr,
@@ -29,6 +30,7 @@ def walk(*roots: Expr, into: Callable[[Expr], bool] | None = None) -> Iterator[E
         node = pending.pop()
         if node not in seen:
             seen.add(node)
+            spend(1)
             yield node
             pending += reversed(node.children) if into is None or into(node) else ()
 
@@ -66,6 +68,7 @@ def rewriter(rule: Callable[[Expr], Expr | None], keep_names: bool = False) -> R
 
     def visit(node: Expr) -> Expr:
         if node not in done:
+            spend(2 + len(node.children))
             done[node] = rule(node) or descend(node)
         return done[node]
 

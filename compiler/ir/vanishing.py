@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Iterable
 
 from epic.compiler.ir import build, rewrite
+from epic.compiler.ir.allowance import spend
 from epic.compiler.ir.build import FALSE, TRUE, ZERO, is_op
 from epic.compiler.ir.nodes import Apply, Expr, Named, Ref, Sum
 from epic.compiler.ir.ranges import Ranges
@@ -60,6 +61,7 @@ class ShareGuard:
     def __call__(self, expr: Expr, cofactors: frozenset[Expr] = frozenset()) -> Expr:
         if not self._has_open_division(expr):
             return expr
+        spend(len(cofactors))
         if (expr, cofactors) not in self._done:
             self._done[expr, cofactors] = self._guard(expr, cofactors)
         return self._done[expr, cofactors]
@@ -72,7 +74,10 @@ class ShareGuard:
             return self._division(self(parts[0]), cofactors)
         if is_op(node, "mul"):
             populations = frozenset(part for part in parts if "state" in part.uses)
-            guarded = [self(part, cofactors | (populations - {part})) for part in parts]
+            guarded = [
+                self(p, cofactors | (populations - {p})) if self._has_open_division(p) else p
+                for p in parts
+            ]
         elif is_op(node, "if"):
             guarded = [self(parts[0]), self(parts[1], cofactors), self(parts[2], cofactors)]
         elif is_op(node, "add") or isinstance(node, Sum):

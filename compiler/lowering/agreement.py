@@ -93,7 +93,7 @@ def require_on_axis(expr: Expr, span: Span, ends: Iterable[Index] = ()) -> None:
     reach: dict[Index, list[int]] = {}
     for index in ends:
         reach.setdefault(index.base, [0]).append(index.offset)
-    for node in rewrite.walk(expr):
+    for node in rewrite.walk(expr, into=lambda node: node.has_indices):
         for index in getattr(node, "indices", ()):
             offsets = reach.get(index.base, [0])
             if index.variable and not min(offsets) <= index.offset <= max(offsets):

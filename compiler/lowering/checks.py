@@ -8,7 +8,8 @@ from epic.compiler import values
 from epic.compiler.graphs import components
 from epic.compiler.ir import build, rewrite
 from epic.compiler.ir.model import Assignment, Flow, Model, When
-from epic.compiler.ir.nodes import Expr, Index, Ref
+from epic.compiler.ir.nodes import Expr
+from epic.compiler.ir.overlaps import Elements
 from epic.compiler.ir.switches import explicit_switches, is_stepwise
 from epic.compiler.lowering import ordering
 from epic.compiler.lowering.doubts import doubts
@@ -25,7 +26,9 @@ def check_model(model: Model, symbols: Symbols) -> None:
     found += _initial_cycles(model, symbols)
     found += _misplaced_incidence(model)
     found += _instant_triggers(model)
-    found += values.range_faults(model, constants_only=bool(symbols.errors))
+    is_whole = not symbols.errors
+    found += values.range_faults(model, lambda variable: is_whole or not variable.is_derived)
+    found += values.period_faults(model) if is_whole else ()
     if not symbols.errors:
         for scenario in model.scenarios:
             with symbols.reporting(start):
@@ -37,7 +40,7 @@ def check_equations(
     equations: Sequence[Assignment], flows: Sequence[Flow], symbols: Symbols
 ) -> None:
     in_flows = {ref.name: flow for flow in flows for ref in flow.changes}
-    earlier: dict[str, list[Ref]] = {}
+    earlier = Elements()
     for equation in equations:
         name = equation.target.name
         if flow := in_flows.get(name):
@@ -45,21 +48,11 @@ def check_equations(
             message = f"`{name}` has both an equation and a flow, on line {line}"
             hint = "add the flow's term to the equation, or write the equation as flows"
             symbols.diagnostics.append(Diagnostic("E021", message, equation.span, hint))
-        elif any(_same_elements(equation.target, other) for other in earlier.get(name, [])):
+        elif earlier.overlaps(equation.target):
             message = f"`{name}` has two equations"
             symbols.diagnostics.append(Diagnostic("E011", message, equation.span))
-        earlier.setdefault(name, []).append(equation.target)
-    symbols.with_equations.update(earlier)
-
-
-def _same_elements(one: Ref, other: Ref) -> bool:
-    def covered(index: Index) -> range:
-        if index.variable is None:
-            return range(index.offset, index.offset + 1)
-        return range(max(index.offset, 0), len(index.axis) + min(index.offset, 0))
-
-    pairs = zip(map(covered, one.indices), map(covered, other.indices), strict=True)
-    return all(max(a.start, b.start) < min(a.stop, b.stop) for a, b in pairs)
+        earlier.add(equation.target)
+        symbols.with_equations.add(name)
 
 
 def _initial_cycles(model: Model, symbols: Symbols) -> Iterator[Diagnostic]:

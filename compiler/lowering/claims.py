@@ -8,8 +8,9 @@ from fractions import Fraction
 from epic.compiler.ir import build
 from epic.compiler.ir.model import Assignment, Claim, Flow, Scenario
 from epic.compiler.ir.nodes import Expr, Ref
+from epic.compiler.ir.overlaps import overlap
 from epic.compiler.lowering import agreement
-from epic.compiler.lowering.events import lower_assignment, may_overlap
+from epic.compiler.lowering.events import lower_assignment
 from epic.compiler.lowering.expressions import Expressions
 from epic.compiler.lowering.routes import lower_target
 from epic.compiler.lowering.scope import Scope
@@ -89,8 +90,8 @@ def chosen_flows(
 
 
 def _joins(flow: Flow, source: Ref | None, target: Ref) -> bool:
-    leaves = any(may_overlap(source, ref) for ref in flow.drained) if source else not flow.drained
-    return leaves and any(may_overlap(target, ref) for ref in flow.filled)
+    leaves = any(overlap(source, ref) for ref in flow.drained) if source else not flow.drained
+    return leaves and any(overlap(target, ref) for ref in flow.filled)
 
 
 def _is_whole(flow: Flow, end: Ref) -> bool:
@@ -98,7 +99,7 @@ def _is_whole(flow: Flow, end: Ref) -> bool:
     return all(
         chosen.variable or not written.variable
         for ref in flow.changes
-        if may_overlap(end, ref)
+        if overlap(end, ref)
         for chosen, written in zip(end.indices, ref.indices, strict=True)
     )
 

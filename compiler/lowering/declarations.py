@@ -111,6 +111,8 @@ def _heading(
 ) -> tuple[tuple[Index, ...], Scope]:
     """The indices in `name[…]`, each an axis or a name that `for` binds."""
     scope = scope.binding(node.bindings, expressions.symbols)
+    if len(node.axes) > limits.AXES:
+        raise limits.exceeded("the number of axes here", limits.AXES, node.name.span)
     indices: list[Index] = []
     for written in node.axes:
         if not isinstance(written, tree.Name):

@@ -6,7 +6,8 @@ from dataclasses import replace
 
 from epic.compiler.ir import build, printing
 from epic.compiler.ir.model import Assignment, AtTimes, Event, Every, Flow, When
-from epic.compiler.ir.nodes import Expr, Ref
+from epic.compiler.ir.nodes import Expr
+from epic.compiler.ir.overlaps import Elements
 from epic.compiler.lowering import agreement
 from epic.compiler.lowering.expressions import Expressions
 from epic.compiler.lowering.flows import lower_flows
@@ -60,19 +61,14 @@ def _moves(expressions: Expressions, node: tree.Flow) -> list[Flow]:
     return lower_flows(expressions, node, is_move=True)
 
 
-def may_overlap(one: Ref, other: Ref) -> bool:
-    pairs = zip(one.indices, other.indices, strict=False)
-    return one.name == other.name and all(a.variable or b.variable or a == b for a, b in pairs)
-
-
 def _check_no_conflict(moves: list[Flow], assignments: list[Assignment]) -> None:
-    changed = [ref for move in moves for ref in move.changes]
+    changed = Elements(ref for move in moves for ref in move.changes)
     for assignment in assignments:
-        if any(may_overlap(assignment.target, ref) for ref in changed):
+        if changed.overlaps(assignment.target):
             message = f"this event changes `{printing.text(assignment.target)}` twice"
             hint = "its actions all see the values from before it; for two steps, use two events"
             raise error("E021", message, assignment.span, hint)
-        changed.append(assignment.target)
+        changed.add(assignment.target)
 
 
 def _trigger(

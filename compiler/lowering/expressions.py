@@ -9,7 +9,7 @@ from dataclasses import replace
 from fractions import Fraction
 
 from epic.compiler.ir import build, equations, rewrite
-from epic.compiler.ir.nodes import Data, Expr, Index, Number, Table
+from epic.compiler.ir.nodes import Expr, Index, Number, Table
 from epic.compiler.lowering import arrays, calls, quantities
 from epic.compiler.lowering.agreement import from_factors, from_terms, is_condition, same_unit
 from epic.compiler.lowering.scope import Scope
@@ -187,7 +187,7 @@ class Expressions:
             return None
         for one, other in (node.operands, node.operands[::-1]):
             index = scope.bound.get(canonical(one.text)) if isinstance(one, tree.Name) else None
-            if index and not isinstance(other, tree.Number) and not _is_numbered(index):
+            if index and not isinstance(other, tree.Number) and not index.axis.numbers:
                 places = map(equations.position, (index, scope.index(index.axis, other)))
                 return build.apply(node.operators[0], *places)
         return None
@@ -199,6 +199,8 @@ def _require_computable(expr: Expr) -> None:
     elements = math.prod(len(index.axis) for index in expr.free)
     if elements > limits.ARRAY_ELEMENTS * (1000 if build.is_op(expr, "mul") else 1):
         raise limits.exceeded("the size of this array", limits.ARRAY_ELEMENTS)
+    if len(expr.free) > limits.AXES:
+        raise limits.exceeded("the number of axes here", limits.AXES)
     if build.is_undefined(expr):
         raise error("E018", "this divides by zero")
     first = build.factors(expr)[0]
@@ -207,12 +209,8 @@ def _require_computable(expr: Expr) -> None:
         raise error("E018", message, None, "sizes run from about 1e-323 to 1e308")
 
 
-def _is_numbered(index: Index) -> bool:
-    return all(label.removeprefix("-").isdecimal() for label in index.axis.labels)
-
-
 def _label_as_number(index: Index, node: tree.Name) -> Expr:
-    if not _is_numbered(index):
+    if index.axis.numbers is None:
         message = f"`{node.text}` runs over labels of `{index.axis.name}`, which are not numbers"
         raise error("E031", message, node.span, f"use it as an index, as in `x[{node.text}]`")
-    return Table(Data.of([int(label) for label in index.axis.labels]), (index,))
+    return Table(index.axis.numbers, (index,))

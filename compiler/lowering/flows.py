@@ -21,8 +21,12 @@ def lower_flows(expressions: Expressions, node: tree.Flow, is_move: bool = False
     """A move is an action of an event: its flux is a number of people, and not a rate."""
     name = node.name.text if node.name else None
     flows = []
+    rates: dict[tuple[Index, ...], Value] = {}
     for route in lower_routes(expressions, node):
-        flux = _flux(expressions, node, route, is_move)
+        if route.indices not in rates:
+            scope = replace(route.scope, shape=route.indices)
+            rates[route.indices] = expressions.number(node.rate, scope)
+        flux = _flux(expressions.symbols, node, route, rates[route.indices], is_move)
         flows.append(Flow(name, route.indices, route.sources, route.targets, flux, node.span))
     return flows
 
@@ -52,9 +56,8 @@ def name_flux(symbol: Symbol, flows: list[Flow], time: Unit) -> Definition:
     return Definition(named, "flow")
 
 
-def _flux(expressions: Expressions, node: tree.Flow, route: Route, is_move: bool) -> Expr:
-    symbols, span, ends = expressions.symbols, node.rate.span, route.end_indices
-    rate = expressions.number(node.rate, replace(route.scope, shape=route.indices))
+def _flux(symbols: Symbols, node: tree.Flow, route: Route, rate: Value, is_move: bool) -> Expr:
+    span, ends = node.rate.span, route.end_indices
     if node.per_head:
         agreement.require_unit(rate, Unit() / symbols.time, "a rate per head", span)
         _doubt_source_twice(symbols, route, rate.expr, node.rate)

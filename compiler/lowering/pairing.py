@@ -6,9 +6,11 @@ import itertools
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 from epic.compiler.algebra.rates import nonnegative_form
 from epic.compiler.ir import build, equations, rewrite
+from epic.compiler.ir.allowance import spend
 from epic.compiler.ir.model import Assignment, End, Flow
 from epic.compiler.ir.nodes import Expr, Index, Named, Ref, Sum
 from epic.compiler.ir.ranges import Ranges
@@ -19,6 +21,7 @@ from epic.grammar.diagnostics import Span
 _MOST_PIECES_OF_A_TERM = 30
 _SPARE_PIECES = 1_000
 _MOST_SUBSETS = 256
+_STEPS_OF_ALGEBRA = 20
 
 
 @dataclass(frozen=True)
@@ -30,11 +33,11 @@ class _Term:
     factors: tuple[Expr, ...]
     span: Span | None
 
-    @property
+    @cached_property
     def rate(self) -> Expr:
         return build.mul(*(f for f in self.factors if "state" not in f.uses))
 
-    @property
+    @cached_property
     def people(self) -> Expr:
         return build.mul(*(f for f in self.factors if "state" in f.uses))
 
@@ -103,8 +106,21 @@ class _Pairing:
         finer: list[_Term] = []
         for term in terms:
             has_partner = owners[self._key(term), -term.sign] - {term.compartment}
-            finer += [term] if has_partner else self._pieces(term, open_names, exact)
+            if has_partner:
+                finer.append(term)
+            elif owners[self._key(term), 1] - {term.compartment} and self._is_net_rate(term):
+                parts = ([addend, term.people] for addend in build.terms(term.rate))
+                finer += [self._term(term.compartment, 1, part, term.span) for part in parts]
+            else:
+                finer += self._pieces(term, open_names, exact)
         return finer
+
+    def _is_net_rate(self, term: _Term) -> bool:
+        """As in `E' = (p*b - b - e)*E`, where one sum holds both the gains and the losses."""
+        is_own = term.sign > 0 and term.people is term.compartment
+        if not (is_own and build.is_op(term.rate, "add")):
+            return False
+        return nonnegative_form(term.rate, self.ranges) is None
 
     def _pieces(self, term: _Term, open_names: bool, exact: set[tuple[Expr, int]]) -> list[_Term]:
         for k, factor in enumerate(term.factors):
@@ -145,7 +161,12 @@ class _Pairing:
                 gains.append(term)
         for source, terms in losses.items():
             lost = build.add(*(term.rate for term in terms))
-            others = [g for g in gains if g.sign > 0 and _can_feed(source, g.compartment)]
+            spoken_for = self._spoken_for(gains, terms)
+            others = [
+                gain
+                for gain in gains
+                if gain.sign > 0 and gain not in spoken_for and _can_feed(source, gain.compartment)
+            ]
             fed, remainder = self._fed(lost, others)
             for gain in fed:
                 gains.remove(gain)
@@ -158,6 +179,15 @@ class _Pairing:
                 yield _flow(None, gain.compartment, flux, gain.span)
             else:
                 yield _flow(gain.compartment, None, flux, gain.span)
+
+    def _spoken_for(self, unpaired: list[_Term], losses: list[_Term]) -> set[_Term]:
+        """The gains that another equation gives up, as `S' = b - q*b*I` does infected births.
+
+        One that is also among the terms of the loss is rather a transfer from its compartment.
+        """
+        given_up = {self.canonical(term.rate) for term in unpaired if term.sign < 0}
+        given_up -= {x for loss in losses for x in build.terms(self.canonical(loss.rate))}
+        return {term for term in unpaired if self.canonical(term.rate) in given_up}
 
     def _fed(self, lost: Expr, gains: list[_Term]) -> tuple[Sequence[_Term], Expr]:
         """The most gains that a loss can pay for whatever the parameters, and what is left."""
@@ -176,6 +206,7 @@ class _Pairing:
 
     def _remainder(self, lost: Expr, gains: Sequence[_Term]) -> Expr | None:
         left = build.add(lost, *(build.neg(gain.rate) for gain in gains))
+        spend(_STEPS_OF_ALGEBRA * len(build.terms(left)))
         return nonnegative_form(left, self.ranges)
 
 

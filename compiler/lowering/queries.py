@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from copy import copy
 from typing import Literal
 
@@ -15,7 +15,7 @@ from epic.compiler.lowering.claims import lower_scenario_setting
 from epic.compiler.lowering.expressions import Expressions
 from epic.compiler.lowering.routes import lower_target
 from epic.compiler.lowering.scope import Scope
-from epic.compiler.lowering.symbols import Symbols
+from epic.compiler.lowering.symbols import GivenUp, Symbols
 from epic.grammar import tree
 from epic.grammar.diagnostics import EpicError, Source, Span, warn
 from epic.grammar.names import quoted
@@ -58,7 +58,7 @@ def _reading(
     node = parse_fragment(source, rule)
     own = copy(symbols)
     own.diagnostics = []
-    with own.reporting(Span(source, 0, len(source.text))):
+    with suppress(GivenUp), own.reporting(Span(source, 0, len(source.text))):
         yield Expressions(own), node
     if own.errors:
         raise EpicError(*own.errors)

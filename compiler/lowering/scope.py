@@ -9,7 +9,7 @@ from typing import Literal
 from epic.compiler.ir.nodes import Axis, Index
 from epic.compiler.lowering.symbols import Symbols, require_unreserved
 from epic.compiler.lowering.units import whole_number
-from epic.grammar import tree
+from epic.grammar import limits, tree
 from epic.grammar.diagnostics import EpicError, did_you_mean, error, listed
 from epic.grammar.names import canonical
 
@@ -36,6 +36,8 @@ class Scope:
                 message = f"the index `{binding.index.text}` is already bound here"
                 raise error("E031", message, binding.index.span, "use another letter")
             bound[key] = Index(symbols.axis(binding.axis), f"{key}@{len(bound)}")
+        if len(bound) > limits.AXES:
+            raise limits.exceeded("the number of indices here", limits.AXES)
         added = tuple(bound.values())[len(self.bound) :]
         return replace(self, bound=bound, matched=(*self.matched, *added))
 
@@ -95,7 +97,7 @@ class Scope:
                 message = f"`{node.text}` runs over `{index.axis.name}`, not over `{axis.name}`"
                 raise error("E031", message, node.span, "check the order of the indices")
             return index
-        if (position := find_label(axis, node)) is not None:
+        if (position := axis.find(label_text(node))) is not None:
             return Index(axis, None, position)
         if _names(node, axis):
             return self.implicit(axis, node)
@@ -111,13 +113,6 @@ def label_text(node: tree.Node) -> str:
     if isinstance(node, tree.Name | tree.String):
         return node.text
     return node.span.text if (number := whole_number(node)) is None else str(number)
-
-
-def find_label(axis: Axis, node: tree.Node) -> int | None:
-    label = label_text(node)
-    if label in axis.positions:
-        return axis.positions[label]
-    return next((k for k, o in enumerate(axis.labels) if canonical(o) == canonical(label)), None)
 
 
 def unknown_label(axis: Axis, node: tree.Node) -> EpicError:

@@ -10,16 +10,25 @@ from pathlib import Path
 from typing import TypeVar
 
 from epic.compiler.ir import equations
+from epic.compiler.ir.allowance import allowance
 from epic.compiler.ir.model import Definition, Flow, Model, Variable
+from epic.compiler.ir.nodes import Axis
 from epic.compiler.lowering import arrays, checks, claims, declarations, events, flows, ordering
 from epic.compiler.lowering.distributions import lower_observation
 from epic.compiler.lowering.expressions import Expressions
 from epic.compiler.lowering.pairing import recover_flows
 from epic.compiler.lowering.scope import Scope
-from epic.compiler.lowering.symbols import MOST_ERRORS, AlreadyReported, Symbol, Symbols, duplicate
+from epic.compiler.lowering.symbols import (
+    MOST_ERRORS,
+    AlreadyReported,
+    GivenUp,
+    Symbol,
+    Symbols,
+    duplicate,
+)
 from epic.compiler.lowering.units import read_unit, unit_word
 from epic.grammar import limits, tree
-from epic.grammar.diagnostics import Diagnostic, EpicError, error
+from epic.grammar.diagnostics import Diagnostic, EpicError, Span, error
 from epic.grammar.names import canonical
 
 _Statement = TypeVar("_Statement", bound=tree.Node)
@@ -28,9 +37,11 @@ _LATEST_TIME = 1e300
 
 def lower_spec(spec: tree.Spec, folder: Path) -> tuple[Model, Symbols]:
     """The model, and the names that later queries are read against. Files are read in `folder`."""
-    lowering = _Lowering(spec, folder)
-    model, symbols = lowering.model(), lowering.symbols
-    checks.check_model(model, symbols)
+    symbols = Symbols(folder, spec.skipped_names, diagnostics=list(spec.diagnostics))
+    steps = limits.STEPS + limits.STEPS_FOR_A_TOKEN * spec.token_count
+    with suppress(GivenUp), allowance(steps), symbols.reporting(Span(spec.source, 0, 0)):
+        model = _Lowering(spec, symbols).model()
+        checks.check_model(model, symbols)
     found = sorted(dict.fromkeys(symbols.diagnostics), key=lambda d: d.span.start if d.span else 0)
     if errors := [fault for fault in found if fault.severity == "error"]:
         raise EpicError(*(_explained(fault, spec.diagnostics) for fault in errors[:MOST_ERRORS]))
@@ -49,9 +60,8 @@ def _explained(fault: Diagnostic, about_text: Sequence[Diagnostic]) -> Diagnosti
 class _Lowering:
     """Declares every name, defines each after those that it uses, and then lowers the rest."""
 
-    def __init__(self, spec: tree.Spec, folder: Path) -> None:
-        self.spec = spec
-        self.symbols = Symbols(folder, spec.skipped_names, diagnostics=list(spec.diagnostics))
+    def __init__(self, spec: tree.Spec, symbols: Symbols) -> None:
+        self.spec, self.symbols = spec, symbols
         self.expressions = Expressions(self.symbols)
         self.each = self.symbols.each
         self.named_flows: dict[int, list[Flow]] = {}
@@ -77,7 +87,7 @@ class _Lowering:
         return tuple(symbol.variable for symbol in self.symbols.of_kind(kind) if symbol.variable)
 
     def _declare(self) -> None:
-        self.each(self._all(tree.Axis), self._declare_axis)
+        self._declare_axes()
         self.symbols.time_unit = self._time_unit()
         self.each(self.spec.statements, self._declare_name)
         for symbol in self.symbols.of_kind("compartment", "parameter"):
@@ -86,19 +96,29 @@ class _Lowering:
                 declarations.declare_variable(self.expressions, symbol, symbol.statement)
         self._require_total("compartment", "the number of states", limits.STATES)
         self._require_total("parameter", "the size of the parameters", limits.ARRAY_ELEMENTS)
+        self._require_few_flows()
         for symbol in self.symbols.of_kind("flow"):
             # Any fault here is met again, and reported, when the flux is lowered.
             with suppress(EpicError, AlreadyReported):
                 flows.declare_shape(self.expressions, symbol)
 
-    def _declare_axis(self, node: tree.Axis) -> None:
+    def _declare_axes(self) -> None:
+        labels = 0
+        for node in self._all(tree.Axis):
+            with self.symbols.reporting(node.span):
+                labels += len(self._declare_axis(node))
+            if labels > limits.ALL_LABELS:
+                raise limits.exceeded("the number of labels in all", limits.ALL_LABELS, node.span)
+
+    def _declare_axis(self, node: tree.Axis) -> Axis:
         key = canonical(node.name.text)
         if key in self.symbols.axes:
             first = next(a.name for a in self._all(tree.Axis) if canonical(a.name.text) == key)
             raise duplicate(node.name, first, "an axis")
         # If the labels are faulty, None stays, and uses of the axis raise no second error.
         self.symbols.axes[key] = None
-        self.symbols.axes[key] = arrays.lower_axis(node, self.symbols)
+        axis = self.symbols.axes[key] = arrays.lower_axis(node, self.symbols)
+        return axis
 
     def _declare_name(self, node: tree.Node) -> None:
         if isinstance(node, tree.Declaration):
@@ -110,6 +130,13 @@ class _Lowering:
         variables = self._variables(kind)
         if sum(variable.size for variable in variables) > limit:
             raise limits.exceeded(what, limit, max(variables, key=lambda v: v.size).span)
+
+    def _require_few_flows(self) -> None:
+        everyone, count = len(self._variables("compartment")), 0
+        for node in self._all(tree.Flow):
+            count += everyone if node.from_all else len(node.sources) or 1
+            if count > limits.FLOWS:
+                raise limits.exceeded("the number of flows", limits.FLOWS, node.span)
 
     def _time_unit(self) -> str:
         """The one stated, or else the only unit of time that the declarations use."""

@@ -10,6 +10,7 @@ from itertools import islice
 from pathlib import Path
 from typing import TypeVar
 
+from epic.compiler.ir.allowance import Exhausted
 from epic.compiler.ir.model import Variable
 from epic.compiler.ir.nodes import Axis, Expr, Index
 from epic.compiler.ir.ranges import Ranges
@@ -38,6 +39,10 @@ _FOR_UNKNOWN = {
 
 class AlreadyReported(Exception):
     """Abandons a statement that depends on a fault which has its own message."""
+
+
+class GivenUp(Exception):
+    """Abandons the whole spec. The reasons are among the diagnostics."""
 
 
 @dataclass(frozen=True)
@@ -112,6 +117,13 @@ class Symbols:
             yield
         except EpicError as fault:
             self.diagnostics += [replace(d, span=d.span or span) for d in fault.diagnostics]
+            if len(self.errors) >= MOST_ERRORS:
+                raise GivenUp from None
+        except Exhausted:
+            message = "reading the spec takes far more work than its length accounts for"
+            hint = "look for a long sum or product that is used or multiplied out many times"
+            self.diagnostics.append(Diagnostic("E090", message, span, hint))
+            raise GivenUp from None
         except AlreadyReported:
             pass
 
@@ -163,8 +175,7 @@ class Symbols:
     def unknown(self, name: tree.Name, advice: str = _DECLARE_IT) -> Exception:
         """`advice` is the hint if there is no better one."""
         word, message = name.text, f"`{name.text}` is not declared"
-        # Near spellings cost a pass over every name, so the search ends with the errors shown.
-        if canonical(word) in self.skipped or len(self.errors) > MOST_ERRORS:
+        if canonical(word) in self.skipped:
             return AlreadyReported()
         hint = unknown_name_hint(word)
         if not hint and (parts := self._as_product(word)):

@@ -15,6 +15,7 @@ DAYS_IN = {
     "month": Fraction("365.25") / 12,
     "year": Fraction("365.25"),
 }
+_HIGHEST_POWER = 99
 # Words that a modeller may take to convert. Each is a unit of its own all the same.
 _TAKEN_FOR = {
     word: meant
@@ -92,8 +93,10 @@ def read_unit(node: tree.Node) -> Unit:
         case tree.Number(value=1):
             return Unit()
         case tree.Chain(operands=(base, exponent), operators=("^",)):
-            if (power := whole_number(exponent)) is not None and abs(power) < 100:
-                return read_unit(base) ** power
+            if (power := whole_number(exponent)) is not None:
+                unit = read_unit(base) ** power
+                if all(abs(each) <= _HIGHEST_POWER for _, each in unit.powers):
+                    return unit
         case tree.Chain() if set(node.operators) <= {"*", "/"}:
             unit = Unit()
             for operator, operand in zip(("*", *node.operators), node.operands, strict=True):

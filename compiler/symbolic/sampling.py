@@ -64,5 +64,5 @@ def completions(model: Model, names: Collection[str]) -> Iterator[Model]:
                 for p in model.parameters
             ),
         )
-        if not any(values.range_faults(filled)):
+        if not any(values.range_faults(filled, lambda _: True)):
             yield filled
