@@ -12,13 +12,14 @@ from functools import cached_property
 import numpy as np
 
 from epic.compiler.algebra.budget import Budget
-from epic.compiler.evaluation import evaluate
+from epic.compiler.evaluation import Values, evaluate
 from epic.compiler.ir import build, rewrite
 from epic.compiler.ir.model import Model, Variable
 from epic.compiler.ir.nodes import Expr
 from epic.compiler.symbolic.infection import Infection, NoThreshold
 from epic.compiler.symbolic.inference import find_infection
 from epic.compiler.symbolic.next_generation import Matrices, NextGeneration, disease_free_candidates
+from epic.compiler.symbolic.provisos import with_provisos
 from epic.compiler.symbolic.study import Study
 from epic.compiler.symbolic.workspace import Workspace
 from epic.grammar.diagnostics import EpicError
@@ -36,6 +37,7 @@ class Derivation:
     space: Workspace
     fixed: dict[str, Expr]
     """The parameters that were replaced before deriving, because the general case differs."""
+    inputs: Values
     state: dict[str, Expr]
     matrices: Matrices | None = None
     r0: Expr | None = None
@@ -44,6 +46,11 @@ class Derivation:
     @cached_property
     def study(self) -> Study:
         return Study(self.space, self.infection, self.state, self.r0)
+
+    @cached_property
+    def provided(self) -> Study:
+        """The study, with what the formula for R0 takes for granted assumed."""
+        return with_provisos(self.study, lambda formula: float(evaluate(formula, self.inputs)))
 
 
 def derive(model: Model, numbers: Numbers) -> Derivation | None:
@@ -140,7 +147,7 @@ def _stages(model: Model, fixed: dict[str, Expr], numbers: Numbers) -> Iterator[
             break
     else:
         return
-    derivation = Derivation(infection, space, fixed, state)
+    derivation = Derivation(infection, space, fixed, numbers.inputs, state)
     yield derivation
     generation = NextGeneration(space, infection, state, infection.forms())
     yield (derivation := replace(derivation, matrices=generation.matrices()))

@@ -63,7 +63,7 @@ class R0Function:
             return math.nan
 
     def estimate(self, changes: Values) -> float:
-        """By formula if there is one: quick, but a number even where there is no R0."""
+        """By formula if there is one: quick, but it is that of the spec's own kind of case."""
         return float(self._formula(self.inputs(changes))[0]) if self._formula else self(changes)
 
     def thresholds(self, name: str, with_formulas: bool = False) -> Thresholds:
@@ -71,8 +71,11 @@ class R0Function:
         variable, change, current = self._handle(name)
         formulas, roots = self._solved(name, with_formulas)
         if roots is None:
-            fineness = 400 if self._formula else 20
-            found = _crossings(lambda x: self.estimate(change(x)) - 1, variable, current, fineness)
+            is_quick = self._formula_varies(name)
+            r0 = self.estimate if is_quick else self
+            found = _crossings(
+                lambda x: r0(change(x)) - 1, variable, current, 400 if is_quick else 20
+            )
             roots = [(x, None) for x in found]
         inside = [(x, f) for x, f in roots if variable.low <= x <= variable.high]
         true = [(x, f) for x, f in inside if abs(self(change(x)) - 1) < _IS_ONE]
@@ -83,7 +86,7 @@ class R0Function:
     ) -> tuple[list[Expr], list[tuple[float, Expr | None]] | None]:
         """By algebra, which finds every root: as formulas, or else as exact numbers."""
         derivation = self.derivation
-        if not (derivation and derivation.r0) or name in derivation.fixed:
+        if not (derivation and self._formula_varies(name)):
             return [], None
         study, inputs = derivation.study, self.numbers.inputs
         formulas = within(
@@ -110,6 +113,11 @@ class R0Function:
 
     def changed(self, name: str, value: float) -> Values:
         return self._handle(name)[1](value)
+
+    def _formula_varies(self, name: str) -> bool:
+        """Whether there is a formula that was derived for any value of a parameter."""
+        found = self.derivation
+        return bool(found and found.r0 and name not in found.fixed and not self.numbers.extinct)
 
     def _is_in_range(self, inputs: Values) -> bool:
         return keeps_derived_ranges(self.model, inputs) and not any(
@@ -138,9 +146,7 @@ class R0Function:
     @cached_property
     def _formula(self) -> Callable[[Values], list[Any]] | None:
         found = self.derivation
-        # A formula that picked one of several disease-free states may not hold at other values.
-        is_general = found and not found.fixed and self.numbers.resting.is_linear
-        return evaluator([found.r0]) if found and found.r0 and is_general else None
+        return evaluator([found.r0]) if found and found.r0 else None
 
     @cached_property
     def _generation(self) -> Generation:

@@ -11,7 +11,14 @@ import flint
 
 from epic.compiler.algebra import signs
 from epic.compiler.algebra.budget import TooHard
-from epic.compiler.algebra.ratio import Polynomial, Ratio, coefficients, factored, variables
+from epic.compiler.algebra.ratio import (
+    Polynomial,
+    Ratio,
+    coefficients,
+    factored,
+    homogenised,
+    variables,
+)
 from epic.compiler.ir import build, rewrite
 from epic.compiler.ir.model import Bound
 from epic.compiler.ir.nodes import Apply, Expr, Named, Number, Ref
@@ -31,6 +38,8 @@ class Field:
         self.zero, self.one = self.number(0), self.number(1)
         self._places: dict[Expr, int] = {}
         self._known: dict[Expr, Ratio] = {}
+        self._assumed: list[tuple[int, Ratio]] = []
+        """Parameters rewritten in turn, so that what is assumed positive plainly is."""
         for atom in first:
             self.place(atom)
 
@@ -41,12 +50,7 @@ class Field:
         if atom not in self._places:
             if len(self.atoms) == self.context.nvars():
                 raise TooHard
-            is_open = (isinstance(atom, Ref) and atom.kind == "parameter") or atom is build.PI
-            bounds = signs.Bounds(*self.ranges.of(atom), is_open)
-            if build.is_op(atom, "exp") or (
-                build.is_op(atom, "pow") and self.sign(self.of(atom.children[0])) == 1
-            ):
-                bounds = signs.Bounds(Fraction(0), math.inf, True)
+            bounds = self._bounds_of(atom)
             # In this order, running out of time between two lines leaves the lists in step.
             self.bounds[len(self.atoms) :] = [bounds]
             self.atoms.append(atom)
@@ -72,7 +76,9 @@ class Field:
 
     def expr(self, ratio: Ratio) -> Expr:
         """Multiplied out; `formulas` gives something fit to print."""
-        return build.div(self.expanded(ratio.top), self.expanded(ratio.bottom))
+        top, bottom = map(self.expanded, ratio)
+        terms = (top,) if bottom.uses else build.terms(top)
+        return build.add(*(build.div(term, bottom) for term in terms))
 
     def expanded(self, polynomial: Polynomial) -> Expr:
         terms = [
@@ -116,9 +122,9 @@ class Field:
                 ratio = (top[0] + top[1] * root) / (bottom[0] + bottom[1] * root)
         return ratio
 
-    def is_zero(self, ratio: Ratio) -> bool:
-        """True only if it is zero for all values."""
-        return not self.reduced(Ratio.of(ratio.top))
+    def is_nonnegative(self, ratio: Ratio) -> bool:
+        """True only if that is proved."""
+        return self.sign(ratio, strict=False) in (0, 1)
 
     def sign(self, ratio: Ratio, strict: bool = True) -> int | None:
         """1 or -1 if that is proved; without `strict`, the value may also be zero."""
@@ -126,6 +132,30 @@ class Field:
             return 0
         top, bottom = self._sign(ratio.top, strict), self._sign(ratio.bottom, strict)
         return None if top is None or not bottom else top * bottom
+
+    def assume_positive(self, polynomial: Polynomial) -> bool:
+        """Narrows the ranges for all later signs, if it can be solved for some parameter.
+
+        `r - m > 0` makes r = m + x, and `1 - p*q > 0` makes p = x/(q*(1 + x)), with any x > 0.
+        """
+        polynomial = self._as_assumed(polynomial)
+        x = self.generator(self.unknown(f"margin {len(self._assumed)}"))
+        options = []
+        for place in variables(polynomial):
+            bounds, parts = self.bounds[place], coefficients(polynomial, place)
+            if len(parts) != 2 or bounds.low != 0 or not isinstance(self.atoms[place], Ref):
+                continue
+            rest, slope = map(Ratio.of, parts)
+            signs_found = [signs.sign(part, self.bounds) for part in parts]
+            # Other choices forget a part of the parameter's range, and so prove less.
+            if signs_found[1] == 1:
+                loss = (signs_found[0] != -1) + (bounds.high < math.inf)
+                options.append((loss, place, (x - rest) / slope))
+            elif signs_found == [1, -1]:
+                options.append((0.5 + (bounds.high < math.inf), place, -rest / slope * x / (x + 1)))
+        if options:
+            self._assumed.append(min(options, key=lambda option: option[0])[1:])
+        return bool(options)
 
     def square_root(self, ratio: Ratio) -> Ratio:
         """Taken factor by factor where signs allow, so that equal roots have one form."""
@@ -148,6 +178,30 @@ class Field:
         sign = self._sign(ratio.bottom, strict=False)
         return outside / Ratio.of(ratio.bottom * sign) if sign else self._root(ratio)
 
+    def _as_assumed(self, polynomial: Polynomial) -> Polynomial:
+        """A polynomial of the same sign, in the unknowns that the assumptions leave free."""
+        for place, value in self._assumed:
+            turn = signs.sign(value.bottom, self.bounds)
+            if not turn:
+                raise TooHard
+            polynomial = homogenised(polynomial, place, value.top * turn, value.bottom * turn)[0]
+        return polynomial
+
+    def _bounds_of(self, atom: Expr) -> signs.Bounds:
+        zero, one = Fraction(0), Fraction(1)
+        if build.is_op(atom, "exp"):
+            sign = self.sign(self.of(atom.children[0]))
+            return signs.Bounds(one if sign == 1 else zero, one if sign == -1 else math.inf, True)
+        if build.is_op(atom, "pow", "min", "max"):
+            args = atom.children[:1] if build.is_op(atom, "pow") else atom.children
+            enough = any if build.is_op(atom, "max") else all
+            # A cap such as that of min(1, x) is worth more than knowing that it is not zero.
+            is_capped = build.is_op(atom, "min", "max") and self.ranges.of(atom)[1] < math.inf
+            if not is_capped and enough(self.sign(self.of(arg)) == 1 for arg in args):
+                return signs.Bounds(zero, math.inf, True)
+        is_open = (isinstance(atom, Ref) and atom.kind == "parameter") or atom is build.PI
+        return signs.Bounds(*self.ranges.of(atom), is_open)
+
     def _root(self, radicand: Ratio) -> Ratio:
         place = self.place(Apply("pow", (self.expr(radicand), build.HALF)))
         self.radicands[place] = radicand
@@ -163,6 +217,8 @@ class Field:
 
     def _sign(self, polynomial: Polynomial, strict: bool) -> int | None:
         sign = signs.sign(polynomial, self.bounds, strict)
+        if sign is None and self._assumed:
+            sign = signs.sign(self._as_assumed(polynomial), self.bounds, strict)
         roots = [place for place in variables(polynomial) if place in self.radicands]
         if sign is not None or not roots:
             return sign
@@ -221,6 +277,8 @@ class Field:
         args = [self.reduced(self.of(arg)) for arg in expr.args]
         if expr.op == "abs" and (sign := self.sign(args[0], strict=False)) is not None:
             return self.expr(args[0] * sign)
+        if expr.op == "exp" and (twin := Apply("exp", (self.expr(-args[0]),))) in self._places:
+            return build.inv(twin)
         if expr.op in ("min", "max"):
             args, wanted = list(dict.fromkeys(args)), 1 if expr.op == "max" else -1
             args = [a for a in args if not any(self.sign(b - a, False) == wanted for b in args)]

@@ -18,6 +18,6 @@ def nonnegative_form(rate: Expr, ranges: Ranges) -> Expr | None:
     try:
         field = Field(ranges, 16 * (len(atoms) // 16 + 1))
         ratio = field.of(rate)
-        return Formulas(field)(ratio) if field.sign(ratio, strict=False) in (0, 1) else None
+        return Formulas(field)(ratio) if field.is_nonnegative(ratio) else None
     except (TooHard, ZeroDivisionError):
         return None

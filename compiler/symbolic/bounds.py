@@ -2,68 +2,85 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
+from functools import cached_property
 
 from epic.compiler.algebra.ratio import Ratio
 from epic.compiler.graphs import components
 from epic.compiler.ir import build, equations, rewrite
+from epic.compiler.ir.model import Variable
 from epic.compiler.ir.nodes import Expr
 from epic.compiler.ir.vanishing import emptying
 from epic.compiler.symbolic.freezing import active_states
 from epic.compiler.symbolic.phrases import Finding, Phrase
 from epic.compiler.symbolic.workspace import Workspace
 
+Names = tuple[str, ...]
+
 
 @dataclass(frozen=True, eq=False)
 class Total:
-    names: tuple[str, ...]
-    limit: Ratio | None
-    """Every solution tends to the region where the total is at most this, and never leaves it."""
-    is_exact: bool
-    """Whether the total tends to the limit itself."""
+    names: Names
     reason: Phrase
+    limit: Ratio | None = None
+    """Every solution tends to the region where the total is at most this, and never leaves it."""
+    is_exact: bool = False
+    """Whether the total tends to the limit itself."""
+    never_grows: bool = False
+
+
+@dataclass(frozen=True)
+class _Expansion:
+    """A polynomial in the state, as `constant + slopes·x + rest`."""
+
+    constant: Ratio
+    slopes: dict[str, Ratio]
+    rest: Ratio
 
 
 class Bounds:
-    def __init__(self, space: Workspace) -> None:
+    """`sizes` are the values that some totals start with."""
+
+    def __init__(self, space: Workspace, sizes: Mapping[Names, Expr] | None = None) -> None:
         self.space, self.field, self.model = space, space.field, space.model
         self.rates = equations.derivatives(self.model.states, self.model.flows)
         self.totals: list[Total] = []
+        self._sizes = sizes or {}
 
     def prove(self) -> Finding:
-        for state in self.model.states:
-            if state.low < 0 or not self._is_nonnegative(self.rate_when_empty(state.name)):
-                return Finding.undecided(
-                    Phrase(
-                        "The rate of change of {name} could not be shown to be non-negative "
-                        "where {name} is zero.",
-                        name=state.ref,
-                    )
+        if state := self.may_turn_negative():
+            return Finding.undecided(
+                Phrase(
+                    "The rate of change of {name} could not be shown to be non-negative where "
+                    "{name} is zero.",
+                    name=state.ref,
                 )
-        reasons = [Phrase("Where a compartment is empty, its rate of change is not negative.")]
-        pending, active = self._populations(), active_states(self.model)
+            )
         self.totals = []
-        while found := next(self._bounded(pending, active), None):
-            pending.remove(found[0])
-            self.totals.append(found[1])
-        if unbounded := [name for group in pending for name in group if name in active]:
+        self._bound(self._populations(by_stage=False))
+        self._bound(self._populations(by_stage=True))
+        left = [state.name for state in self.model.states if not self._total_of(state.name)]
+        if unbounded := tuple(name for name in left if name in self._active):
             return self._unbounded(unbounded)
+        reasons = [Phrase("Where a compartment is empty, its rate of change is not negative.")]
         reasons += [total.reason for total in self.totals]
-        bounded = {name for total in self.totals for name in total.names}
-        if counters := tuple(s.ref for s in self.model.states if s.name not in bounded):
+        if left:
             reasons.append(
                 Phrase(
                     "No flow depends on {names}, which only counts and is left out of the total.",
-                    names=counters,
+                    names=tuple(self.model.variables[name].ref for name in left),
                 )
             )
         return Finding("proved", tuple(reasons))
 
-    def rate_when_empty(self, name: str) -> Expr:
-        return emptying(lambda ref: ref.name == name, self.field.ranges)(self.rates[name])
+    def may_turn_negative(self) -> Variable | None:
+        for state in self.model.states:
+            if state.low < 0 or not self._holds_at_zero(state.name):
+                return state
+        return None
 
-    def on_simplex(self, ratio: Ratio, names: tuple[str, ...], size: Ratio, slack: bool) -> Ratio:
+    def on_simplex(self, ratio: Ratio, names: Names, size: Ratio, slack: bool) -> Ratio:
         """With some compartments made to add up to `size`, or with `slack` to at most that."""
         shares = {
             self.space.place(name): self.field.generator(self.space.place(name)) for name in names
@@ -74,167 +91,186 @@ class Bounds:
             ratio, {place: x * size / whole for place, x in shares.items()}
         )
 
-    def _is_nonnegative(self, expr: Expr) -> bool:
-        return self.field.ranges.nonnegative(expr) or self.field.sign(
-            self.field.of(expr), strict=False
-        ) in (0, 1)
+    def sum_of(self, names: Names) -> Expr:
+        return build.add(*(self.model.variables[name].ref for name in names))
 
-    def _populations(self) -> list[tuple[str, ...]]:
-        """Compartments between which people move one for one."""
+    def _holds_at_zero(self, name: str) -> bool:
+        field = self.field
+        rate = emptying(lambda ref: ref.name == name, field.ranges)(self.rates[name])
+        return field.ranges.nonnegative(rate) or field.is_nonnegative(field.of(rate))
+
+    @cached_property
+    def _active(self) -> list[str]:
+        return active_states(self.model)
+
+    def _total_of(self, name: str) -> Total | None:
+        return next((total for total in self.totals if name in total.names), None)
+
+    def _change(self, names: Names) -> Ratio:
+        return self.field.of(build.add(*(self.rates[name] for name in names)))
+
+    def _populations(self, by_stage: bool) -> list[Names]:
+        """Compartments between which people move one for one, and that have no bound yet.
+
+        `by_stage` parts them wherever people only move on, at a rate of their own.
+        """
         edges: dict[str, list[str]] = {state.name: [] for state in self.model.states}
         for flow in self.model.flows:
             for target in flow.filled if flow.drained else ():
+                source = flow.drained[0].name
                 if flow.changes[target] is build.ONE:
-                    edges[flow.drained[0].name].append(target.name)
-                    edges[target.name].append(flow.drained[0].name)
-        return [tuple(group) for group in components(edges)]
+                    edges[source].append(target.name)
+                    if not (by_stage and rewrite.names(flow.flux, kind="state") == [source]):
+                        edges[target.name].append(source)
+        groups = (tuple(n for n in group if not self._total_of(n)) for group in components(edges))
+        return list(filter(None, groups))
 
-    def _bounded(
-        self, groups: list[tuple[str, ...]], active: list[str]
-    ) -> Iterator[tuple[tuple[str, ...], Total]]:
-        for group in groups:
-            parts = filter(None, dict.fromkeys([group, tuple(n for n in group if n in active)]))
-            found = [total for names in parts if (total := self._total(names))]
-            if found:
-                yield group, next((total for total in found if total.limit is not None), found[0])
+    def _bound(self, groups: list[Names]) -> None:
+        """One total after another, since the bound of one may rest on that of another."""
+        while found := next(((g, total) for g in groups if (total := self._best(g))), None):
+            groups.remove(found[0])
+            self.totals.append(found[1])
 
-    def _total(self, names: tuple[str, ...]) -> Total | None:
-        field = self.field
-        size = build.add(*(self.model.variables[name].ref for name in names))
-        change = field.of(build.add(*(self.rates[name] for name in names)))
-        if linear := self._linear_bound(names, change):
-            supply, decay, is_exact, fed = linear
-            reason = Phrase(
-                "The total N = {total} has N' ≤ {supply} - {loss}. So it tends to the region N ≤ "
-                "{limit}, and never leaves it.",
-                total=size,
-                supply=self.space.write(supply),
-                loss=build.mul(self.space.write(decay), build.symbol("N")),
-                limit=self.space.write(supply / decay),
-            )
-            if not supply:
-                reason = Phrase("{total} falls towards zero.", total=size)
-            if fed:
-                reason = Phrase(
-                    "{total} is fed by bounded compartments, and so comes to be at most {limit}.",
-                    total=size,
-                    limit=self.space.write(supply / decay),
-                )
-            return Total(names, supply / decay, is_exact, reason)
-        if field.sign(change, strict=False) in (0, -1):
-            return Total(
-                names,
-                None,
-                False,
-                Phrase("{total} never grows, so it is at most its initial value.", total=size),
-            )
-        for limit in self._capacities(names):
-            beyond = limit + field.generator(field.unknown("excess"))
-            if field.sign(
-                field.reduced(self.on_simplex(change, names, beyond, False)), strict=False
-            ) in (0, -1):
-                return Total(
-                    names,
-                    None,
-                    False,
-                    Phrase(
-                        "{total} cannot grow above {limit}, so it stays below that or its "
-                        "initial value.",
-                        total=size,
-                        limit=self.space.write(limit),
-                    ),
-                )
-        return self._crowded(names, change, size)
+    def _best(self, group: Names) -> Total | None:
+        """With or without the compartments that only count; a limit is better than none."""
+        options = dict.fromkeys([group, tuple(name for name in group if name in self._active)])
+        found = [total for names in options if names and (total := self._total(names))]
+        return min(found, key=lambda total: total.limit is None, default=None)
 
-    def _linear_bound(
-        self, names: tuple[str, ...], change: Ratio
-    ) -> tuple[Ratio, Ratio, bool, bool] | None:
-        """The terms of N' ≤ supply - decay·N; whether it is exact; whether others feed N."""
-        field = self.field
-        parts = self._expansion(change)
-        if parts is None:
-            return None
-        constant, slopes, rest = parts
-        if any(field.sign(slopes[name]) != -1 for name in names) or field.sign(
-            rest, strict=False
-        ) not in (0, -1):
-            return None
-        supply, fed = constant, False
-        for name in slopes.keys() - set(names):
-            if field.sign(slopes[name], strict=False) not in (0, -1):
-                limit = next((total.limit for total in self.totals if name in total.names), None)
-                if limit is None or field.sign(slopes[name], strict=False) != 1:
-                    return None
-                supply += slopes[name] * limit
-            fed = fed or bool(slopes[name])
-        if field.sign(supply, strict=False) not in (0, 1):
-            return None
-        decay = self._extreme("min", [-slopes[name] for name in names])
+    def _total(self, names: Names) -> Total | None:
+        change = self._change(names)
+        expansion = self._expansion(change)
         return (
-            supply,
-            decay,
-            not (rest or fed) and all(-slopes[name] == decay for name in names),
-            fed,
+            (expansion and self._decaying(names, expansion))
+            or self._never_growing(names, change)
+            or self._filling(names, change)
+            or (expansion and self._crowded(names, expansion))
         )
 
-    def _crowded(self, names: tuple[str, ...], change: Ratio, size: Expr) -> Total | None:
-        """A bound from N' ≤ supply + growth·N - crowding·N²."""
-        field, parts = self.field, self._expansion(change)
-        if parts is None or any(slope for name, slope in parts[1].items() if name not in names):
+    def _decaying(self, names: Names, change: _Expansion) -> Total | None:
+        """From N' ≤ supply - decay·N."""
+        field, slopes = self.field, change.slopes
+        dying = [name for name in names if field.sign(slopes[name]) == -1]
+        if not dying:
             return None
-        supply, slopes, rest = parts
-        first, total = self.space.place(names[0]), field.of(size)
-        crowding = -rest.derivative(first).derivative(first) / 2
-        if (
-            self._moving(crowding)
-            or field.sign(crowding) != 1
-            or field.sign(rest + crowding * total**2, strict=False) not in (0, -1)
-        ):
+        decay = self._extreme("min", [-slopes[name] for name in dying])
+        supply, rest = change.constant, change.rest
+        for name in (name for name in names if name not in dying):
+            # Logistic growth has a peak: g·x - c·x² ≤ g²/(4c).
+            if not (crowding := self._crowding(change, name)):
+                return None
+            supply += (slopes[name] + decay) ** 2 / (crowding * 4)
+            rest += crowding * field.generator(self.space.place(name)) ** 2
+        if not (field.is_nonnegative(supply) and field.is_nonnegative(-rest)):
             return None
-        growth = self._extreme("max", [slopes[name] for name in names])
-        n = build.symbol("N")
-        bound = build.add(
-            self.space.write(supply),
-            build.mul(self.space.write(growth), n),
-            build.mul(build.MINUS_ONE, self.space.write(crowding), n, n),
-        )
-        return Total(
-            names,
-            None,
-            False,
-            Phrase(
-                "The total N = {total} has N' ≤ {bound}. So it stays below its initial value or "
-                "the largest root of that.",
-                total=size,
-                bound=bound,
-            ),
+        if feeds := {name: slope for name, slope in slopes.items() if slope and name not in names}:
+            return self._fed(names, supply, decay, feeds)
+        is_exact = not change.rest and all(-slopes[name] == decay for name in names)
+        return Total(names, self._decay_reason(names, supply, decay), supply / decay, is_exact)
+
+    def _decay_reason(self, names: Names, supply: Ratio, decay: Ratio) -> Phrase:
+        if not supply:
+            return Phrase("{total} falls towards zero.", total=self.sum_of(names))
+        return Phrase(
+            "The total N = {total} has N' ≤ {supply} - {loss}. So it tends to the region N ≤ "
+            "{limit}, and never leaves it.",
+            total=self.sum_of(names),
+            supply=self.space.write(supply),
+            loss=build.mul(self.space.write(decay), build.symbol("N")),
+            limit=self.space.write(supply / decay),
         )
 
-    def _expansion(self, change: Ratio) -> tuple[Ratio, dict[str, Ratio], Ratio] | None:
-        """Of a polynomial in the state: its constant, its slopes, and the rest."""
+    def _fed(
+        self, names: Names, supply: Ratio, decay: Ratio, feeds: dict[str, Ratio]
+    ) -> Total | None:
+        """Where other compartments add to the supply, each at its rate in `feeds`."""
+        has_limit = True
+        for name, rate in feeds.items():
+            if self.field.is_nonnegative(-rate):
+                continue
+            if not (source := self._total_of(name)) or not self.field.is_nonnegative(rate):
+                return None
+            if source.limit is None:
+                has_limit = False
+            else:
+                supply += rate * source.limit
+        total = self.sum_of(names)
+        if not has_limit:
+            reason = Phrase("{total} decays, and is fed only by bounded compartments.", total=total)
+            return Total(names, reason)
+        reason = Phrase(
+            "{total} is fed by bounded compartments, and so comes to be at most {limit}.",
+            total=total,
+            limit=self.space.write(supply / decay),
+        )
+        return Total(names, reason, supply / decay)
+
+    def _never_growing(self, names: Names, change: Ratio) -> Total | None:
+        if not self.field.is_nonnegative(-change):
+            return None
+        reason = Phrase(
+            "{total} never grows, so it is at most its initial value.", total=self.sum_of(names)
+        )
+        if names not in self._sizes:
+            return Total(names, reason, never_grows=True)
+        return Total(names, reason, self.field.of(self._sizes[names]), not change, True)
+
+    def _filling(self, names: Names, change: Ratio) -> Total | None:
+        """From N' ≤ 0 beyond the whole in a factor such as `1 - I`."""
+        field = self.field
+        for whole in self._wholes(names):
+            beyond = whole + field.generator(field.unknown("excess"))
+            if field.is_nonnegative(-field.reduced(self.on_simplex(change, names, beyond, False))):
+                reason = Phrase(
+                    "{total} cannot grow above {limit}, so it stays below that or its initial "
+                    "value.",
+                    total=self.sum_of(names),
+                    limit=self.space.write(whole),
+                )
+                return Total(names, reason)
+        return None
+
+    def _crowded(self, names: Names, change: _Expansion) -> Total | None:
+        """From N' ≤ supply + growth·N - crowding·N²."""
+        field, write, total = self.field, self.space.write, self.sum_of(names)
+        crowding = self._crowding(change, names[0])
+        if not crowding or any(x for name, x in change.slopes.items() if name not in names):
+            return None
+        if not field.is_nonnegative(-change.rest - crowding * field.of(total) ** 2):
+            return None
+        growth, n = self._extreme("max", [change.slopes[name] for name in names]), build.symbol("N")
+        gains = build.add(write(change.constant), build.mul(write(growth), n))
+        reason = Phrase(
+            "The total N = {total} has N' ≤ {bound}. So it stays below its initial value or the "
+            "largest root of that.",
+            total=total,
+            bound=build.sub(gains, build.mul(write(crowding), n, n)),
+        )
+        return Total(names, reason)
+
+    def _crowding(self, change: _Expansion, name: str) -> Ratio | None:
+        """The c of a term -c·x², if that is a positive constant."""
+        place = self.space.place(name)
+        crowding = -change.rest.derivative(place).derivative(place) / 2
+        return crowding if not self._moving(crowding) and self.field.sign(crowding) == 1 else None
+
+    def _expansion(self, change: Ratio) -> _Expansion | None:
+        field = self.field
         places = {state.name: self.space.place(state.name) for state in self.model.states}
-        if self._moving(Ratio.of(change.bottom)) or not self.field.is_rational_in(
-            change, set(places.values())
-        ):
+        origin = dict.fromkeys(places.values(), field.zero)
+        if self._moving(Ratio.of(change.bottom)) or not field.is_rational_in(change, set(origin)):
             return None
-        origin = dict.fromkeys(places.values(), self.field.zero)
-        constant = self.field.substituted(change, origin)
-        slopes = {
-            name: self.field.substituted(change.derivative(k), origin) for name, k in places.items()
-        }
-        linear = sum(
-            (slopes[name] * self.field.generator(k) for name, k in places.items()), constant
-        )
-        return constant, slopes, change - linear
+        constant = field.substituted(change, origin)
+        slopes = {n: field.substituted(change.derivative(k), origin) for n, k in places.items()}
+        linear = sum((slopes[name] * field.generator(k) for name, k in places.items()), constant)
+        return _Expansion(constant, slopes, change - linear)
 
-    def _capacities(self, names: tuple[str, ...]) -> Iterator[Ratio]:
-        """The wholes in factors such as `1 - I` and `N - I - R`."""
+    def _wholes(self, names: Names) -> Iterator[Ratio]:
+        """Of factors such as `1 - I` and `N - I - R`."""
         for node in rewrite.walk(*(self.rates[name] for name in names)):
             if build.is_op(node, "add") and "state" in node.uses:
-                whole = self.field.of(
-                    build.add(*(t for t in node.children if "state" not in t.uses))
-                )
-                if self.field.sign(whole) == 1:
+                fixed = (term for term in node.children if "state" not in term.uses)
+                if self.field.sign(whole := self.field.of(build.add(*fixed))) == 1:
                     yield whole
 
     def _moving(self, ratio: Ratio) -> bool:
@@ -244,20 +280,12 @@ class Bounds:
         distinct = [self.field.expr(ratio) for ratio in dict.fromkeys(ratios)]
         return self.field.of(build.apply(which, *distinct)) if distinct[1:] else ratios[0]
 
-    def _unbounded(self, names: list[str]) -> Finding:
-        size = build.add(*(self.model.variables[name].ref for name in names))
-        change = self.field.of(build.add(*(self.rates[name] for name in names)))
+    def _unbounded(self, names: Names) -> Finding:
+        total, change = self.sum_of(names), self._change(names)
         if not self._moving(change) and self.field.sign(change) == 1:
-            return Finding(
-                "refuted",
-                (
-                    Phrase(
-                        "{total} grows for ever, at the rate {rate}.",
-                        total=size,
-                        rate=self.space.write(change),
-                    ),
-                ),
-            )
+            rate = self.space.write(change)
+            reason = Phrase("{total} grows for ever, at the rate {rate}.", total=total, rate=rate)
+            return Finding("refuted", (reason,))
         return Finding.undecided(
-            Phrase("Solutions stay non-negative, but no bound was found for {total}.", total=size)
+            Phrase("Solutions stay non-negative, but no bound was found for {total}.", total=total)
         )

@@ -24,6 +24,7 @@ class Direction:
     always: str | None
     """The direction, if that is proved for all values of the other parameters."""
     backward_if: Expr | None
+    provisos: tuple[Expr, ...]
 
 
 def curvature(rate: Expr) -> Expr:
@@ -37,13 +38,17 @@ def curvature(rate: Expr) -> Expr:
 
 
 def direction(study: Study) -> Direction:
+    """The disease-free state must be known to be stable in the absence of infection."""
     if not study.regimes.levers:
         raise TooHard
     lever = study.regimes.levers[0]
     a = _coefficient(study, lever)
+    if not a:
+        raise TooHard
     if sign := study.field.sign(a):
-        return Direction(lever.parameters, "backward" if sign > 0 else "forward", None)
-    return Direction(lever.parameters, None, _positive_if(study, a))
+        always = "backward" if sign > 0 else "forward"
+        return Direction(lever.parameters, always, None, study.provisos)
+    return Direction(lever.parameters, None, _positive_if(study, a), study.provisos)
 
 
 def _coefficient(study: Study, lever: Lever) -> Ratio:
@@ -86,7 +91,4 @@ def _positive_if(study: Study, a: Ratio) -> Expr:
         rest *= 1 if content > 0 else -1
         for factor, power in factors:
             rest *= (study.field.sign(Ratio.of(factor)) or Ratio.of(factor)) if power % 2 else 1
-    terms = build.terms(study.space.write(rest))
-    gains = [term for term in terms if build.split_coefficient(term)[0] > 0]
-    losses = [build.neg(term) for term in terms if term not in gains]
-    return build.apply(">", build.add(*gains), build.add(*losses))
+    return study.space.write.inequality(rest)

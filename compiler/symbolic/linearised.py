@@ -14,6 +14,7 @@ from epic.compiler.ir import build, rewrite
 from epic.compiler.ir.nodes import Expr, Named, Ref
 from epic.compiler.symbolic import stability
 from epic.compiler.symbolic.study import State, Study
+from epic.compiler.symbolic.workspace import unused_name
 
 _MOST_TERMS_WRITTEN = 150
 _MOST_TERMS_MULTIPLIED = 200
@@ -68,8 +69,7 @@ def linearised(study: Study, state: State) -> Linearised:
     factors = tuple(
         _written(study, f) for f in stability.characteristic_factors(study.field, jacobian)
     )
-    taken = {*study.model.variables, *(definition.name for definition in study.model.definitions)}
-    variable = next(name for name in ("z", "x", "s", "z_", "z__") if name not in taken)
+    variable = unused_name("z", study.model)
     return Linearised([list(map(study.written, row)) for row in jacobian], factors, variable)
 
 

@@ -9,6 +9,7 @@ from __future__ import annotations
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from functools import partial
+from itertools import compress
 
 from epic.compiler.algebra import linear
 from epic.compiler.algebra.ratio import Ratio
@@ -17,7 +18,7 @@ from epic.compiler.ir import build
 from epic.compiler.ir.nodes import Expr
 from epic.compiler.symbolic import stability
 from epic.compiler.symbolic.bounds import Bounds, Total
-from epic.compiler.symbolic.local_theorems import threshold_conditions
+from epic.compiler.symbolic.dfe_theorem import threshold_conditions
 from epic.compiler.symbolic.phrases import Finding, Phrase
 from epic.compiler.symbolic.study import Study
 
@@ -62,13 +63,13 @@ class _Proof:
 
     def is_nonnegative(self, onto: Callable[[Ratio], Ratio], ratio: Ratio) -> bool:
         try:
-            return self.field.sign(self.field.reduced(onto(ratio)), strict=False) in (0, 1)
+            return self.field.is_nonnegative(self.field.reduced(onto(ratio)))
         except ZeroDivisionError:
             return False
 
     def regions(self) -> Iterator[_Region]:
         yield _Region(
-            lambda ratio: ratio,
+            _everywhere,
             Phrase("The region is that of all non-negative states, which no solution leaves."),
         )
         if self.totals:
@@ -80,24 +81,22 @@ class _Proof:
                 ),
             )
         for uses_totals in (False, True) if self.totals else (False,):
-            if capped := self._capped(uses_totals):
-                caps = tuple(
-                    build.apply("<=", self._ref(name), self.space.write(self.study.dfe[name]))
-                    for name in capped
-                )
-                for exact in dict.fromkeys(
-                    [(), tuple(total for total in self.totals if total.is_exact)]
-                ):
-                    conditions = (
-                        *caps,
-                        *(self._total_conditions() if uses_totals or exact else ()),
-                    )
-                    reason = Phrase(
-                        "By comparison with the linear equations without infection, every "
-                        "solution tends to the region {conditions}, and never leaves it.",
-                        conditions=conditions,
-                    )
-                    yield _Region(partial(self._within_caps, capped, exact), reason)
+            yield from self._capped_regions(uses_totals)
+
+    def _capped_regions(self, uses_totals: bool) -> Iterator[_Region]:
+        if not (capped := self._capped(uses_totals)):
+            return
+        caps = [
+            build.apply("<=", self._ref(name), self.space.write(self.study.dfe[name]))
+            for name in capped
+        ]
+        for exact in dict.fromkeys([(), tuple(total for total in self.totals if total.is_exact)]):
+            reason = Phrase(
+                "By comparison with the linear equations without infection, every solution tends "
+                "to the region {conditions}, and never leaves it.",
+                conditions=(*caps, *(self._total_conditions() if uses_totals or exact else ())),
+            )
+            yield _Region(partial(self._within_caps, capped, exact), reason)
 
     def function(self) -> Phrase:
         new, transitions = self.study.matrices
@@ -131,7 +130,7 @@ class _Proof:
         return tuple(
             build.apply(
                 "==" if total.is_exact else "<=",
-                build.add(*map(self._ref, total.names)),
+                self.bounds.sum_of(total.names),
                 self.space.write(total.limit),
             )
             for total in self.totals
@@ -168,36 +167,33 @@ class _Proof:
 
     def _capped(self, uses_totals: bool) -> list[str]:
         """Compartments whose rates stay below a stable linear system that rests at their dfe."""
-        study, field = self.study, self.field
-        slopes = study.steady.jacobian(study.dfe, study.healthy)
-        feeds = {
-            a: [b for b, x in zip(study.healthy, row, strict=True) if x]
-            for a, row in zip(study.healthy, slopes, strict=True)
-        }
+        study = self.study
         exposed = [name for name in study.infection.sources if study.dfe.get(name)]
-        capped = [
-            name
-            for name in study.healthy
-            if name in (exposed if uses_totals else reachable(feeds, exposed))
-        ]
-        matrix = []
-        for name in capped:
-            quiet = field.of(study.infection.quiet_rates[name])
-            quiet = self._without_remainders(quiet, self.totals if uses_totals else (), capped)
-            matrix.append(
-                [
-                    -study.steady.at(
-                        field.expr(quiet.derivative(self.space.place(other))), study.dfe
-                    )
-                    for other in capped
-                ]
-            )
-            ceiling = linear.dot(
-                matrix[-1], [study.dfe[other] - self._unknown(other) for other in capped]
-            )
-            if not self.is_nonnegative(
-                self._within_totals if uses_totals else lambda ratio: ratio,
-                ceiling - field.of(self.bounds.rates[name]),
-            ):
-                return []
-        return capped if capped and stability.is_m_matrix(field, matrix) else []
+        wanted = exposed if uses_totals else reachable(self._feeders(), exposed)
+        capped = [name for name in study.healthy if name in wanted]
+        room = [study.dfe[name] - self._unknown(name) for name in capped]
+        onto = self._within_totals if uses_totals else _everywhere
+        matrix = [self._return_rates(name, capped, uses_totals) for name in capped]
+        stays_below = all(
+            self.is_nonnegative(onto, linear.dot(row, room) - study.steady.rates[name])
+            for name, row in zip(capped, matrix, strict=True)
+        )
+        return capped if stays_below and stability.is_m_matrix(self.field, matrix) else []
+
+    def _feeders(self) -> dict[str, list[str]]:
+        healthy = self.study.healthy
+        slopes = self.study.steady.jacobian(self.study.dfe, healthy)
+        return {
+            name: list(compress(healthy, row)) for name, row in zip(healthy, slopes, strict=True)
+        }
+
+    def _return_rates(self, name: str, capped: list[str], uses_totals: bool) -> list[Ratio]:
+        """Minus the slopes of a compartment's rate without infection, at the disease-free state."""
+        quiet = self.field.of(self.study.infection.quiet_rates[name])
+        quiet = self._without_remainders(quiet, self.totals if uses_totals else (), capped)
+        slopes = (quiet.derivative(self.space.place(other)) for other in capped)
+        return [-self.study.steady.at(self.field.expr(x), self.study.dfe) for x in slopes]
+
+
+def _everywhere(ratio: Ratio) -> Ratio:
+    return ratio

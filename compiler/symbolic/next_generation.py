@@ -10,7 +10,7 @@ from fractions import Fraction
 from epic.compiler.algebra import linear
 from epic.compiler.algebra.budget import TooHard
 from epic.compiler.algebra.elimination import Elimination, closed_forms
-from epic.compiler.algebra.formulas import length
+from epic.compiler.algebra.formulas import is_square_root, length
 from epic.compiler.algebra.linear import Matrix
 from epic.compiler.algebra.ratio import Ratio, coefficients, factored
 from epic.compiler.ir import build, calculus, rewrite
@@ -67,9 +67,7 @@ class NextGeneration:
         self._named: dict[Expr, Expr] = {}
         inline = dict(state)
         for name, formula in state.items():
-            has_root = any(
-                build.is_op(n, "pow") and n.children[1] is build.HALF for n in rewrite.walk(formula)
-            )
+            has_root = any(map(is_square_root, rewrite.walk(formula)))
             if has_root or length(formula) > _LONGEST_INLINE:
                 inline[name] = self.field.atoms[self.field.unknown(f"dfe.{name}")]
                 self._named[inline[name]] = Named(f"dfe.{name}", (), formula)
@@ -91,15 +89,17 @@ class NextGeneration:
             return build.ZERO
         self._require_radicals(rows)
         matrix, inverse = self._reduced(self.new, self.transitions, rows)
-        radii = [
-            self._radius(
-                linear.block(matrix, group), [rows[k] for k in group], inverse, group, number
-            )
-            for group in linear.blocks(matrix)
-        ]
-        distinct = [radius for radius in dict.fromkeys(radii) if radius is not build.ZERO] or [
-            build.ZERO
-        ]
+        radii = []
+        for group in linear.blocks(matrix):
+            part = linear.block(matrix, group)
+            if _has_rank_one(part):
+                columns = linear.transposed(inverse)
+                radii.append(self._trace([(self.new[rows[k]], columns[k]) for k in group]))
+            else:
+                radii.append(self._radius(part, number))
+        distinct = [radius for radius in dict.fromkeys(radii) if radius is not build.ZERO]
+        if not distinct:
+            return build.ZERO
         return build.apply("max", *distinct) if distinct[1:] else distinct[0]
 
     def _reduced(self, new: Matrix, transitions: Matrix, rows: list[int]) -> tuple[Matrix, Matrix]:
@@ -119,11 +119,8 @@ class NextGeneration:
                 [[at_point(x, point) for x in row] for row in m]
                 for m in (self.new, self.transitions)
             )
-            list(
-                self._solvable_factors(
-                    linear.characteristic(self._reduced(new, transitions, rows)[0])
-                )
-            )
+            polynomial = linear.characteristic(self._reduced(new, transitions, rows)[0])
+            list(self._solvable_factors(polynomial))
 
     def _row(self, form: Expr, infected: tuple[str, ...], state: Mapping[str, Expr]) -> list[Ratio]:
         slopes = calculus.gradient(form, "symbol")
@@ -134,32 +131,32 @@ class NextGeneration:
     def _written(self, ratio: Ratio) -> Expr:
         return rewrite.rewriter(self._named.get)(self.space.write(ratio))
 
-    def _radius(
-        self, matrix: Matrix, rows: list[int], inverse: Matrix, group: list[int], number: Number
-    ) -> Expr:
-        if _has_rank_one(matrix):
-            trace = sum((row[k] for k, row in enumerate(matrix)), self.field.zero)
-            # One term for each route of infection is often shorter than a single fraction.
-            routes = [
-                f * inverse[j][c]
-                for i, c in zip(rows, group, strict=True)
-                for j, f in enumerate(self.new[i])
-                if f
-            ]
-            by_route = build.add(*map(self._written, routes))
-            whole = self._written(trace)
-            return by_route if length(by_route) < 0.8 * length(whole) else whole
-        if len(matrix) == 2 and matrix[0][0] and matrix[1][1]:
-            (a, b), (c, d) = matrix
-            square = build.power(build.sub(self._written(a), self._written(d)), build.number(2))
-            spread = self.field.square_root((a - d) ** 2 + b * c * 4)
-            if spread.variables.isdisjoint(self.field.radicands):
-                return max(
-                    map(self._written, ((a + d + spread) / 2, (a + d - spread) / 2)), key=number
-                )
-            root = build.sqrt(build.add(square, self._written(b * c * 4)))
-            return build.mul(build.HALF, build.add(self._written(a), self._written(d), root))
-        return max(self._largest_roots(linear.characteristic(matrix)), key=number)
+    def _trace(self, pairs: list[tuple[list[Ratio], list[Ratio]]]) -> Expr:
+        """Of F·V⁻¹, from rows of the one and columns of the other."""
+        routes = [f * v for row, column in pairs for f, v in zip(row, column, strict=True) if f]
+        # One term for each route of infection is often shorter than a single fraction.
+        by_route = build.add(*map(self._written, routes))
+        whole = self._written(sum(routes, self.field.zero))
+        return by_route if length(by_route) < 0.8 * length(whole) else whole
+
+    def _radius(self, matrix: Matrix, number: Number) -> Expr:
+        if not (len(matrix) == 2 and matrix[0][0] and matrix[1][1]):
+            return max(self._largest_roots(linear.characteristic(matrix)), key=number)
+        (a, b), (c, d) = matrix
+        spread = self.field.square_root((a - d) ** 2 + b * c * 4)
+        if spread.variables.isdisjoint(self.field.radicands):
+            return max((self._written((a + d + x) / 2) for x in (spread, -spread)), key=number)
+        common = Ratio.of(a.bottom.gcd(d.bottom))
+        scales = [self.field.one, common * (self.field.sign(common) or 0)]
+        return min((self._larger_of_two(matrix, x) for x in scales if x), key=length)
+
+    def _larger_of_two(self, matrix: Matrix, scale: Ratio) -> Expr:
+        """The larger eigenvalue of a 2 by 2 matrix, over the positive denominator `scale`."""
+        (a, b), (c, d) = ([x * scale for x in row] for row in matrix)
+        first, second = self._written(a), self._written(d)
+        square = build.power(build.sub(first, second), build.number(2))
+        root = build.sqrt(build.add(square, self._written(b * c * 4)))
+        return build.mul(build.add(first, second, root), self._written((scale * 2) ** -1))
 
     def _solvable_factors(self, polynomial: list[Ratio]) -> Iterator[tuple[list[Ratio], int]]:
         """Each factor as a linear or quadratic polynomial in a power of its variable."""

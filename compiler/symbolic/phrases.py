@@ -2,15 +2,17 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Literal
+from typing import Literal, TypeAlias
 
 from epic.compiler.ir import printing
 from epic.compiler.ir.nodes import Expr
 
-Part = Expr | float | str | tuple[Expr, ...]
-"""A formula, a number, text that is never translated, or a list of formulas."""
+Part: TypeAlias = "Expr | float | str | tuple[Expr, ...] | Phrase"
+"""A formula, a number, text that is never translated, a list of formulas, or a sentence."""
+_AS_IN_PROSE = {" == ": " = ", " <= ": " ≤ ", " >= ": " ≥ "}
 
 
 @dataclass(frozen=True, init=False)
@@ -32,6 +34,10 @@ class Finding:
 
     status: Literal["proved", "refuted", "undecided"]
     reasons: tuple[Phrase, ...]
+    provisos: tuple[Expr, ...] = ()
+    """What a proof assumes of the parameters, beyond their ranges."""
+    statement: Phrase | None = None
+    """What was proved, where that needs other words than the usual ones."""
 
     @staticmethod
     def undecided(reason: Phrase) -> Finding:
@@ -42,5 +48,5 @@ def _plain(part: Part) -> str:
     if isinstance(part, tuple):
         return ", ".join(map(_plain, part))
     if isinstance(part, Expr):
-        return printing.text(part)
-    return part if isinstance(part, str) else f"{part:.10g}"
+        return re.sub("|".join(_AS_IN_PROSE), lambda x: _AS_IN_PROSE[x[0]], printing.text(part))
+    return str(part) if isinstance(part, str | Phrase) else f"{part:.10g}"

@@ -22,6 +22,8 @@ _MOST_FORMS = 3
 class Lever:
     """Parameters to which `measure` is proportional, when they are scaled together.
 
+    The measure is above, at or below 1 just when R0 is. It is R0 itself where that can be.
+
     Multiplying them by `goal/measure` changes nothing where `measure = goal`. So what holds for all
     parameters after that, with `goal = 1 + r` and any `r > 0`, holds wherever R0 > 1.
     """
@@ -70,30 +72,32 @@ class Regimes:
         return self.field.of(self.written_measure)
 
     @cached_property
+    def gap(self) -> Ratio:
+        """Has the sign of R0 - 1, and where possible no square root."""
+        gap = self.measure - 1
+        for place in sorted(gap.variables & self.field.radicands.keys()):
+            conjugate = gap.at(place, -self.field.generator(place))
+            if self.field.sign(conjugate) == -1:
+                return self.field.reduced(-gap * conjugate)
+        return gap
+
+    @cached_property
     def levers(self) -> list[Lever]:
         """Those in the new infections alone come first."""
         if not self._is_positive:
             return []
-        refs = {
-            k: atom
-            for k in sorted(self.measure.variables)
-            if isinstance(atom := self.field.atoms[k], Ref)
-        }
-        free = [k for k in refs if self.field.is_rational_in(self.measure, {k})]
-        own = [k for k in free if refs[k].name in self._transmission]
-        linear = [k for k in own if not self.measure.derivative(k).derivative(k)]
-        groups = [
-            *((k,) for k in own),
-            tuple(linear),
-            *self._without_one(linear),
-            *((k,) for k in free),
-        ]
+        atoms, gap = self.field.atoms, self.gap
+        names = {k: atom.name for k in sorted(gap.variables) if isinstance(atom := atoms[k], Ref)}
+        free = [k for k in names if self.field.is_rational_in(gap, {k})]
+        own = [k for k in free if names[k] in self._transmission]
+        linear = tuple(k for k in own if not gap.derivative(k).derivative(k))
+        all_but_one = [tuple(k for k in linear if k != left_out) for left_out in linear]
+        groups = [*((k,) for k in own), linear, *all_but_one, *((k,) for k in free)]
         found = [
-            Lever(self.space, g, self.measure)
-            for g in dict.fromkeys(groups)
-            if g and self._is_lever(g)
+            lever for group in dict.fromkeys(groups) if group and (lever := self._lever(group))
         ]
-        return sorted(found, key=lambda lever: not set(lever.places) <= set(own))[:_MOST_LEVERS]
+        found.sort(key=lambda x: (not set(x.places) <= set(own), x.measure != self.measure))
+        return found[:_MOST_LEVERS]
 
     def written(self, ratio: Ratio) -> Expr:
         """In terms of R0, unless that is clearly longer."""
@@ -129,14 +133,14 @@ class Regimes:
         for factor in (r / self.measure, self.measure / r, excess, excess * self.measure / r):
             yield ratio * factor
         for lever in self.levers:
-            if len(lever.places) == 1:
+            if len(lever.places) == 1 and lever.measure == self.measure:
                 yield lever.scaled(ratio, r / self.measure)
 
-    def _without_one(self, places: list[int]) -> list[tuple[int, ...]]:
-        return [tuple(k for k in places if k != left_out) for left_out in places]
-
-    def _is_lever(self, places: tuple[int, ...]) -> bool:
-        euler = sum(
-            (self.measure.derivative(k) * self.field.generator(k) for k in places), self.field.zero
-        )
-        return euler == self.measure
+    def _lever(self, places: tuple[int, ...]) -> Lever | None:
+        """If R0 = a + b*k with k the scale of some parameters and a < 1, b*k/(1 - a) will do."""
+        field, gap = self.field, self.gap
+        gain = sum((gap.derivative(k) * field.generator(k) for k in places), field.zero)
+        room = gain - gap
+        if room.variables.isdisjoint(places) and field.sign(room) == field.sign(gain) == 1:
+            return Lever(self.space, places, gain / room)
+        return None

@@ -65,9 +65,13 @@ def stable_term_count(field: Field, factors: list[Factor], zeros: int) -> int | 
 def is_m_matrix(field: Field, matrix: Matrix) -> bool:
     """Whether it is proved to have no positive entry off the diagonal, and positive minors."""
     apart = [x for i, row in enumerate(matrix) for j, x in enumerate(row) if i != j]
-    if any(field.sign(x, strict=False) not in (0, -1) for x in apart):
+    if not all(field.is_nonnegative(-x) for x in apart):
         return False
-    minors = (group[: k + 1] for group in linear.blocks(matrix) for k in range(len(group)))
-    return all(
-        field.sign(field.reduced(linear.determinant(linear.block(matrix, m)))) == 1 for m in minors
-    )
+    return all(field.sign(minor) == 1 for minor in leading_minors(field, matrix))
+
+
+def leading_minors(field: Field, matrix: Matrix) -> Iterator[Ratio]:
+    """Of each diagonal block."""
+    for group in linear.blocks(matrix):
+        for size in range(1, len(group) + 1):
+            yield field.reduced(linear.determinant(linear.block(matrix, group[:size])))

@@ -15,12 +15,12 @@ from epic.compiler.algebra.budget import TooHard
 from epic.compiler.algebra.elimination import Branch, Elimination
 from epic.compiler.algebra.linear import Matrix
 from epic.compiler.algebra.ratio import Polynomial, Ratio, coefficients
-from epic.compiler.ir import build, calculus, equations
+from epic.compiler.ir import build, calculus, equations, rewrite
 from epic.compiler.ir.model import Flow
 from epic.compiler.ir.nodes import Expr, Named
 from epic.compiler.symbolic.freezing import active_states
 from epic.compiler.symbolic.guards import just_above_zero
-from epic.compiler.symbolic.workspace import Workspace
+from epic.compiler.symbolic.workspace import Workspace, unused_name
 
 _ROOT_BITS = 300
 
@@ -149,20 +149,11 @@ class Steady:
                         flux=build.mul(self.field.expr(scale), self.field.atoms[place], source),
                     )
             low = Fraction(0) if self.field.sign(rate, strict=False) == 1 else -math.inf
-            place = self.field.unknown(self._force_name(), low, is_open=False)
+            taken = rewrite.names(*(self.field.atoms[place] for place in self.forces))
+            place = self.field.unknown(unused_name("λ", self.model, taken), low, is_open=False)
             self.forces[place] = force.body if isinstance(force, Named) else force
             return replace(flow, flux=build.mul(self.field.atoms[place], source))
         return flow
-
-    def _force_name(self) -> str:
-        taken = {self.field.atoms[place] for place in self.forces}
-        declared = {definition.name for definition in self.model.definitions}
-        options = ("λ" + str(k) * (k > 1) for k in range(1, 10_000))
-        return next(
-            n
-            for n in options
-            if build.symbol(n) not in taken and n not in declared and not self.model.find(n)
-        )
 
 
 def real_roots(polynomial: Polynomial, place: int) -> list[Fraction]:

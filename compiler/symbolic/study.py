@@ -25,9 +25,15 @@ class Study:
     ) -> None:
         self.space, self.field, self.model = space, space.field, space.model
         self.infection, self.r0, self._dfe = infection, r0, dfe
+        self.provisos: tuple[Expr, ...] = ()
+        """What the signs of this study assume of the parameters, beyond their ranges."""
         self.steady = Steady(space)
         self.infected = list(infection.infected)
         self.healthy = [name for name in self.steady.names if name not in infection.infected]
+
+    def afresh(self) -> Study:
+        """With a field of its own, in which things can be assumed."""
+        return Study(Workspace(self.model), self.infection, self._dfe, self.r0)
 
     @cached_property
     def dfe(self) -> State:
@@ -82,18 +88,18 @@ class Study:
 
     def thresholds(self, name: str) -> list[Ratio]:
         """Every solution of R0 = 1 for a parameter, unless it always has the wrong sign."""
-        place, measure = self.space.place(name), self.regimes.measure
-        if not self.field.is_rational_in(measure, {place}):
+        place, gap = self.space.place(name), self.regimes.gap
+        if not self.field.is_rational_in(gap, {place}):
             raise TooHard
         may_be_negative = self.model.variables[name].low < 0
-        roots = self._roots(measure - 1, place)
+        roots = self._roots(gap, place)
         return [root for root in roots if may_be_negative or self.field.sign(root) not in (0, -1)]
 
     def threshold_values(self, name: str, numbers: Mapping[Ref, Expr]) -> list[float]:
         """Every real solution of R0 = 1, given numbers for the other parameters."""
         place = self.space.place(name)
         others = {ref: x for ref, x in numbers.items() if ref.name != name}
-        gap = self.field.of(rewrite.substitute(self.regimes.written_measure, others)) - 1
+        gap = self.field.of(rewrite.substitute(self.field.expr(self.regimes.gap), others))
         if not gap.variables <= {place}:
             raise TooHard
         return list(map(float, real_roots(gap.top, place)))

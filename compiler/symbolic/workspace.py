@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+import itertools
 import math
 import random
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from contextlib import suppress
+from dataclasses import replace
 from fractions import Fraction
 from functools import cached_property
 
@@ -19,6 +21,7 @@ from epic.compiler.ir import build, rewrite
 from epic.compiler.ir.model import Model
 from epic.compiler.ir.nodes import Expr, Ref
 from epic.compiler.ir.ranges import Ranges
+from epic.grammar.names import canonical
 
 _SPARE_ATOMS = 96
 _MOST_NAMES = 250
@@ -30,17 +33,22 @@ class Workspace:
         if model.axes or len(names) > _MOST_NAMES:
             raise TooHard
         self.model = model
-        self.field = Field(
-            Ranges(model.variables), len(names) + 2 * len(model.states) + _SPARE_ATOMS, names
-        )
+        # Nothing keeps a compartment inside a narrower range, so no proof may lean on one.
+        states = {
+            s.name: replace(s, low=min(s.low, Fraction(0)), high=math.inf) for s in model.states
+        }
+        capacity = len(names) + 2 * len(model.states) + _SPARE_ATOMS
+        self.field = Field(Ranges(model.variables | states), capacity, names)
 
     @cached_property
     def write(self) -> Formulas:
-        formulas = Formulas(self.field)
+        nodes = list(rewrite.walk(*(flow.flux for flow in self.model.flows)))
+        constants = (
+            build.value_of(x) for n in nodes if build.is_op(n, "add", "mul") for x in n.children
+        )
+        formulas = Formulas(self.field, math.lcm(*(x.denominator for x in constants if x)))
         lets = [d.value for d in self.model.definitions if d.kind in ("let", "parameter")]
-        sums = [
-            n for n in rewrite.walk(*(f.flux for f in self.model.flows)) if build.is_op(n, "add")
-        ]
+        sums = [node for node in nodes if build.is_op(node, "add")]
         for hint in (*lets, *sums, *self._leaving_rates()):
             if hint.uses == {"parameter"} and not hint.free:
                 with suppress(ZeroDivisionError):
@@ -78,18 +86,10 @@ class Workspace:
         )
         support = [k for k in range(len(names)) if any(guess[k] for guess in guesses)]
         if any(linear.dot(guess, ratios) for guess in guesses):
-            rows = [
-                [at_point(ratios[k], point) for k in support]
-                for point in samples[: len(support) + 2]
-            ]
-            exact = linear.null_space(rows)
-            guesses = [
-                [
-                    w[support.index(k)] if k in support else self.field.zero
-                    for k in range(len(names))
-                ]
-                for w in exact
-            ]
+            # The weights depend on the parameters.
+            rows = [[at_point(ratios[k], x) for k in support] for x in samples[: len(support) + 2]]
+            weights = [dict(zip(support, w, strict=True)) for w in linear.null_space(rows)]
+            guesses = [[w.get(k, self.field.zero) for k in range(len(names))] for w in weights]
         laws = [guess for guess in guesses if not linear.dot(guess, ratios)]
         return [{name: w for name, w in zip(names, law, strict=True) if w} for law in laws]
 
@@ -101,6 +101,15 @@ class Workspace:
                 if not any("state" in factor.uses for factor in rate):
                     rates.setdefault(source, []).append(build.mul(*rate))
         return [self.field.expr(self.field.of(build.add(*parts))) for parts in rates.values()]
+
+
+def unused_name(stem: str, model: Model, taken: Collection[str] = ()) -> str:
+    """`stem`, with a number if the spec or `taken` has that name in any spelling."""
+    declared = {*model.variables, *(definition.name for definition in model.definitions), *taken}
+    spellings = set(map(canonical, declared))
+    joint = "_" * stem[-1].isdigit()
+    options = (f"{stem}{joint}{k}" if k > 1 else stem for k in itertools.count(1))
+    return next(name for name in options if canonical(name) not in spellings)
 
 
 def random_point(field: Field, places: Sequence[int], seed: int) -> dict[int, Ratio]:

@@ -130,7 +130,8 @@ class Universal:
             and side
             and (needed := _BY_THEOREMS.get((node.name, node.at, side, wanted)))
         ):
-            return all(self._theorems[name].status == "proved" for name in needed)
+            findings = (self._theorems[name] for name in needed)
+            return all(x.status == "proved" and not x.provisos for x in findings)
         return claim is build.TRUE
 
     def _is_interior(self, claim: Expr) -> bool:

@@ -10,7 +10,6 @@ from typing import Any
 from epic.compiler.algebra.budget import Budget
 from epic.compiler.ir import printing
 from epic.compiler.ir.printing import spelled_out
-from epic.compiler.symbolic.centre_manifold import Direction, direction
 from epic.compiler.symbolic.phrases import Finding, Phrase
 from epic.grammar.diagnostics import Diagnostic, listed
 from epic.results import text
@@ -68,14 +67,11 @@ class Analysis(Result):
         self.thresholds: Mapping[str, tuple[Formula, ...]] = dict(
             self._thresholds(Budget(0.25 * seconds))
         )
-        study = found.derivation.study if found.derivation else None
-        self._direction: Direction | None = (
-            whole.share(0.1, lambda: direction(study)) if study else None
-        )
-        self.bifurcation: str | None = self._bifurcation()
         theorems = Theorems(model, whole)
+        self._direction = theorems.direction()
+        self.bifurcation: str | None = self._bifurcation()
         self.theorems: Mapping[str, Theorem] = {
-            name: Theorem(s, theorems[name]) for name, s in STATEMENTS.items()
+            name: Theorem(theorems.statement(name), theorems[name]) for name in STATEMENTS
         }
 
     @property
@@ -213,6 +209,8 @@ class Analysis(Result):
                 "parameters (Castillo-Chavez and Song, 2004).",
                 varied=general.varied,
             )
+        if general and general.provisos:
+            yield Phrase("This assumes that {conditions}.", conditions=general.provisos)
 
     def _theorem_lines(self) -> Iterator[str]:
         for k, (name, theorem) in enumerate(self.theorems.items()):
