@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 from epic.api.base import Methods, Values
-from epic.spec import warn
+from epic.grammar.diagnostics import warn
 
 if TYPE_CHECKING:
     from epic.results.bifurcation import Bifurcation

@@ -3,15 +3,14 @@
 from __future__ import annotations
 
 import os
-import re
 from collections.abc import Collection, Sequence
 from numbers import Integral
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from epic.api.base import Methods
-from epic.grammar.diagnostics import error
-from epic.spec import Spec, warn
+from epic.grammar.diagnostics import error, warn
+from epic.spec import Spec, split_at_commas
 from epic.specs import bundled
 
 if TYPE_CHECKING:
@@ -71,6 +70,4 @@ def _named(spec: Spec, estimate: str | Sequence[str] | None) -> list[Ref] | None
     texts = [estimate] if isinstance(estimate, str) else estimate
     if not isinstance(texts, Collection) or not all(isinstance(text, str) for text in texts):
         raise error("E073", 'name the parameters to estimate as text, as in `["β", "γ"]`')
-    # A comma inside brackets separates the labels of one element.
-    names = (name.strip() for text in texts for name in re.split(r",(?![^\[]*\])", text))
-    return [spec.input(name) for name in names if name]
+    return [spec.input(name) for text in texts for name in split_at_commas(text) if name]

@@ -10,7 +10,8 @@ import typer
 
 import epic
 from epic.cli.console import prepare_streams, show
-from epic.cli.guard import guarded
+from epic.cli.guard import guarded, status_of
+from epic.cli.interrupts import INTERRUPTED, end_at_once, watch_for_interrupt
 from epic.cli.parsing import Command, Group
 
 # In the order of `epic --help`. Each is a module here, with a function `command`.
@@ -62,7 +63,11 @@ def _epic(
 
 def main() -> None:
     prepare_streams()
-    app(with_default_values(sys.argv[1:]), prog_name="epic")
+    watch_for_interrupt()
+    status = status_of(lambda: app(with_default_values(sys.argv[1:]), prog_name="epic"))
+    if status == INTERRUPTED:
+        end_at_once()
+    sys.exit(status)
 
 
 def with_default_values(arguments: list[str]) -> list[str]:

@@ -31,7 +31,7 @@ def command(
     output: _Output = None,
     plot: options.Plot = None,
 ) -> None:
-    """Branches of equilibria, with their stability and special points."""
+    """Branches of equilibria, and their special points."""
     options.at_most_one("--vary", vary, "`epic sweep` varies two parameters")
     options.only_with("--plot", plot is not None, {"--of": of or None})
     plotted = options.at_most_one("--of", of, "draw one plot for each")

@@ -27,7 +27,10 @@ def command(
     as_json: options.Json = False,
     output: options.TextOutput = None,
 ) -> None:
-    """A verdict on each claim. Exits with 1 unless all are as marked."""
+    """A verdict on each claim.
+
+    The exit status is 1 unless all come out as marked.
+    """
     to = Destination(TEXT, output, as_json)
     claims: list[Verdict] = []
     faulty = 0

@@ -11,9 +11,10 @@ from typing import Any
 import typer
 
 from epic.cli.console import note
+from epic.cli.interrupts import INTERRUPTED
 from epic.grammar.diagnostics import Diagnostic, EpicError, EpicWarning
 
-FAULT, WRONG_CALL, INTERRUPTED = 1, 2, 130
+FAULT, WRONG_CALL = 1, 2
 
 
 def guarded(command: Callable[..., None]) -> Callable[..., None]:
@@ -23,7 +24,7 @@ def guarded(command: Callable[..., None]) -> Callable[..., None]:
             warnings.simplefilter("ignore")
             warnings.simplefilter("always", EpicWarning)
             warnings.showwarning = _once_each()
-            raise typer.Exit(_status(lambda: command(*arguments, **options)))
+            raise typer.Exit(status_of(lambda: command(*arguments, **options)))
 
     return run
 
@@ -36,9 +37,11 @@ def reported(fault: EpicError) -> int:
     return WRONG_CALL if fault.diagnostics[0].code == "E073" else FAULT
 
 
-def _status(work: Callable[[], None]) -> int:
+def status_of(work: Callable[[], object]) -> int:
     try:
         work()
+    except SystemExit as stop:
+        return int(stop.code or 0)
     except typer.Exit:
         raise
     except EpicError as fault:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Iterable
 from typing import TYPE_CHECKING, Literal
 
@@ -46,7 +47,12 @@ def require_readable(
     model: Model, flag: str, texts: Iterable[str], place: Literal["output", "claim", "input"]
 ) -> None:
     """Before the work, and so that an error names the option."""
+    from epic.spec import split_at_commas
+
     for text in texts:
+        if len(parts := split_at_commas(text)) > 1 and not re.search(r"\d,\d", text):
+            hint = f"write `{flag} {parts[0]} {flag} {parts[1]}`, if the command takes several"
+            raise error("E073", f"{flag} takes one value at a time, not `{text}`", None, hint)
         if place == "input":
             model._spec.input(text, flag)
         else:

@@ -16,9 +16,8 @@ from epic.grammar.diagnostics import error
 
 _DEFAULT_COUNT = 51
 _MOST_VALUES = 1_000_000
-_RANGE = re.compile(
-    r"(?P<name>[^=]+)=(?P<low>.+?)\.\.(?P<high>[^:]+)(?::\s*(?P<count>\d{1,9})\s*)?"
-)
+# Three points are refused, since they could be read in two ways: 1. to 5, or 1 to .5.
+_RANGE = re.compile(r"(?P<low>.*[^.])\.\.(?P<high>[^.:][^:]*)(?::\s*(?P<count>\d{1,9})\s*)?")
 
 
 class _Range(NamedTuple):
@@ -75,12 +74,12 @@ def _ranges(typed: list[str]) -> dict[str, _Range]:
 
 
 def _named_range(typed: str) -> tuple[str, _Range]:
-    # Three points could be read in two ways: 1. to 5, or 1 to .5.
-    if (match := _RANGE.fullmatch(typed)) and "..." not in typed:
+    name, _, ends = typed.rpartition("=")  # The last, since a label such as >=65 has one too.
+    if name.strip() and (match := _RANGE.fullmatch(ends)):
         low, high = _number(match["low"]), _number(match["high"])
         if low is not None and high is not None:
             points = int(match["count"]) if match["count"] else None
-            return match["name"].strip(), _Range(low, high, points)
+            return name.strip(), _Range(low, high, points)
     message = f"--vary takes a name and a range, not `{typed}`"
     raise error("E073", message, None, "for example `--vary beta=0.1..0.5`")
 

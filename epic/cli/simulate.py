@@ -78,6 +78,7 @@ def command(
 ) -> None:
     """A trajectory: every compartment over time."""
     from epic.runtime.options import time_grid
+    from epic.spec import split_at_commas
 
     scenarios, show = scenarios or [""], show or []
     is_stochastic, is_sampled = stochastic is not None, samples is not None
@@ -96,6 +97,7 @@ def command(
     to = Destination(TABLE, output, as_json, plot)
     base = loaded(spec, to)
     require_readable(base, "--show", show, "output")
+    require_readable(base, "--phase", filter(None, split_at_commas(phase or "")), "output")
     models = {name: configured(base, name, settings) for name in scenarios}
     model = models[scenarios[0]]
     times = time_grid(model._spec.ir, until, every)

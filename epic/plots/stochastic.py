@@ -74,7 +74,8 @@ def _apart(spec: Spec, times: Any, totals: Mapping[str, Any], shown: Mapping[str
 
 
 def _label(spec: Spec, name: str) -> str:
-    return shortened(f"{name}  {spec.ir.variables[name].description}", 30)
+    description = spec.ir.variables[name].description
+    return shortened(f"{name}: {description}" if description else name, 30)
 
 
 def _draw_elements(panel: Any, times: Any, name: str, runs: Any) -> None:

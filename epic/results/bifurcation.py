@@ -14,7 +14,7 @@ from epic.compiler.evaluation import evaluator
 from epic.compiler.ir import printing, rewrite
 from epic.grammar.diagnostics import error, listed
 from epic.results import text
-from epic.results.base import Plottable, Tabular, finite
+from epic.results.base import Plottable, WithTable, finite
 from epic.runtime.continuation.bifurcation import diagram_of
 from epic.runtime.continuation.branches import Branch, Point
 from epic.runtime.inputs import inputs_of
@@ -29,7 +29,7 @@ _NARROWEST = 1e-9
 _LISTED_STATES = 12
 
 
-class Bifurcation(Plottable):
+class Bifurcation(WithTable, Plottable):
     def __init__(self, spec: Spec, parameter: str, low: float, high: float) -> None:
         if not all(isinstance(end, Real) and math.isfinite(end) for end in (low, high)):
             raise error("E073", "the ends of the range must be finite numbers")
@@ -72,13 +72,6 @@ class Bifurcation(Plottable):
             "warnings": [warning.message for warning in self._diagram.warnings],
         }
 
-    def to_pandas(self) -> Any:
-        """A row for each point of each branch."""
-        return _Table(self).to_pandas()
-
-    def to_csv(self) -> str:
-        return _Table(self).to_csv()
-
     def __str__(self) -> str:
         name, ends = self.parameter, [text.number(x) for x in (self._low, self._high)]
         rows = [
@@ -91,6 +84,24 @@ class Bifurcation(Plottable):
             text.section("Special points", points or ["none in this range"]),
             text.section("Branches", text.table(["", "", f"from {name}", "to"], rows, left=2)),
         ])  # fmt: skip
+
+    def _columns(self) -> dict[str, Any]:
+        """A row for each point of each branch."""
+        branches = self.branches
+        varied = self.parameter + "(varied)" * (self._varied.kind == "state")
+        numbers = {varied: np.concatenate([branch.parameter for branch in branches])}
+        for name in branches[0].state:
+            numbers[name] = np.concatenate([branch.state[name] for branch in branches])
+        about = {
+            "branch": list(range(1, len(branches) + 1)),
+            "kind": [branch.kind for branch in branches],
+            "stability": [STABILITY[branch.stable] for branch in branches],
+        }
+        sizes = [len(branch.parameter) for branch in branches]
+        return {
+            f"({name})" if name in numbers else name: np.repeat(np.array(column), sizes)
+            for name, column in about.items()
+        } | numbers
 
     def _extent(self, branch: Branch) -> tuple[float, float]:
         """A branch that empties a compartment at an end of the range stops just short of it."""
@@ -150,30 +161,6 @@ class Bifurcation(Plottable):
             return float(compute(inputs.layout.split(vector))[0])
 
         return of, height
-
-
-class _Table(Tabular):
-    def __init__(self, result: Bifurcation) -> None:
-        self._result = result
-
-    def _columns(self) -> dict[str, Any]:
-        branches = self._result.branches
-        sizes = [len(branch.parameter) for branch in branches]
-        numbers = {
-            self._result.parameter + "(varied)" * (self._result._varied.kind == "state"): (
-                np.concatenate([branch.parameter for branch in branches])
-            ),
-            **{n: np.concatenate([b.state[n] for b in branches]) for n in branches[0].state},
-        }
-        about = {
-            "branch": range(1, len(branches) + 1),
-            "kind": [branch.kind for branch in branches],
-            "stability": [STABILITY[branch.stable] for branch in branches],
-        }
-        return {
-            f"({name})" if name in numbers else name: np.repeat(list(column), sizes)
-            for name, column in about.items()
-        } | numbers
 
 
 def _label(branch: Branch) -> str:

@@ -6,16 +6,15 @@ import math
 from collections.abc import Mapping
 from dataclasses import asdict
 from functools import cached_property
-from pathlib import Path
 from types import MappingProxyType
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from epic.files import PathLike, write_file
+from epic.files import PathLike, as_path, write_file
 from epic.grammar.diagnostics import error, listed
 from epic.results import text
-from epic.results.base import Plottable, Tabular, finite
+from epic.results.base import Plottable, Tabular, WithTable, finite
 from epic.runtime.fitting.findings import Estimate, Findings
 from epic.runtime.fitting.prediction import predict
 from epic.spec import Spec
@@ -44,7 +43,7 @@ class Table(Tabular):
         return self._content
 
 
-class Fit(Plottable):
+class Fit(WithTable, Plottable):
     """`fit["β"]` has `value`, `low` and `high`. `fit.plot(until=T)` adds a forecast."""
 
     def __init__(self, spec: Spec, findings: Findings, seed: int) -> None:
@@ -124,13 +123,7 @@ class Fit(Plottable):
         """Writes the spec with the estimates, and any values that were set, in place."""
         from epic.rewriting import rewritten
 
-        write_file(path, rewritten(self.model._spec, Path(path).parent))
-
-    def to_pandas(self) -> Any:
-        return self._table().to_pandas()
-
-    def to_csv(self) -> str:
-        return self._table().to_csv()
+        write_file(path, rewritten(self.model._spec, as_path(path).parent))
 
     def to_dict(self) -> dict[str, Any]:
         data = self._found.likelihood.data
@@ -149,43 +142,45 @@ class Fit(Plottable):
         }
 
     def __str__(self) -> str:
-        data, sampling = self._found.likelihood.data, self._found.sampling
+        data, is_bayesian = self._found.likelihood.data, self._found.sampling is not None
         columns = listed(f"`{o.column}`" for o in self._spec.ir.observations)
-        method = "Bayesian fit" if sampling else "maximum likelihood"
+        method = "Bayesian fit" if is_bayesian else "maximum likelihood"
         about = f"{data.count:,} values of {columns}. {data.source.time_description}"
-        header = ["", "median" if sampling else "estimate", "95% low", "95% high"]
-        header += ["R-hat", "ESS"] * bool(sampling)
-        rows = [self._row(name, estimate) for name, estimate in self._listed()]
-        units = [
-            "",
-            *(v.unit * (v.unit != "1") for v in self._found.likelihood.unknowns.variables),
-            "",
-        ]
-        lines = [
-            f"{a}  {b}".rstrip() for a, b in zip(text.table(header, rows), units, strict=False)
-        ]
-        quality = [f"Log-likelihood {text.number(self.log_likelihood)}"]
-        quality[0] += " at the medians." if sampling else f", AIC {text.number(self.aic)}."
-        return text.document(
-            [
-                text.section(f"{self._spec.title}: {method}", [text.paragraph(about)]),
-                text.section("Estimates" + ", NOT CONVERGED" * (not self.converged), lines),
-                text.section(
-                    "Fit", map(text.paragraph, [*quality, self._how(), *self._found.notes])
-                ),
-            ]
-        )
+        quality = f"Log-likelihood {text.number(self.log_likelihood)}"
+        quality += " at the medians." if is_bayesian else f", AIC {text.number(self.aic)}."
+        heading = "Estimates" if self.converged else "Estimates, NOT CONVERGED"
+        return text.document([
+            text.section(f"{self._spec.title}: {method}", [text.paragraph(about)]),
+            text.section(heading, self._lines()),
+            text.section("Fit", map(text.paragraph, [quality, self._how(), *self._found.notes])),
+        ])  # fmt: skip
+
+    def _lines(self) -> list[str]:
+        """The table of estimates, with each unit after its row."""
+        header = ["", "estimate", "95% low", "95% high"]
+        if self._found.sampling:
+            header = ["", "median", "95% low", "95% high", "R-hat", "ESS"]
+        lines = text.table(header, [self._row(*pair) for pair in self._listed()])
+        for k, variable in enumerate(self._found.likelihood.unknowns.variables, start=1):
+            if variable.unit not in ("", "1"):
+                lines[k] += f"  {variable.unit}"
+        return lines
 
     def _listed(self) -> list[tuple[str, Estimate]]:
         name = "model.R0" if self._spec.ir.find("R0") else "R0"
         return [*self.estimates.items(), *([(name, self.r0)] if self.r0 else [])]
 
     def _fields(self, estimate: Estimate) -> dict[str, Any]:
-        return dict(list(asdict(estimate).items())[: None if self._found.sampling else -2])
+        fields = asdict(estimate)
+        if not self._found.sampling:
+            del fields["r_hat"], fields["effective_size"]
+        return fields
 
-    def _table(self) -> Table:
+    def _columns(self) -> dict[str, Any]:
         rows = [{"name": name, **self._fields(estimate)} for name, estimate in self._listed()]
-        return Table({k: [math.nan if r[k] is None else r[k] for r in rows] for k in rows[0]})
+        return {
+            key: [math.nan if row[key] is None else row[key] for row in rows] for key in rows[0]
+        }
 
     def _row(self, name: str, estimate: Estimate) -> list[str]:
         numbers = (estimate.value, estimate.low, estimate.high)

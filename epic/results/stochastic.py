@@ -8,14 +8,12 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from epic.compiler.ir import rewrite
-from epic.compiler.ir.model import element_names
+from epic.compiler.ir.model import Model
 from epic.compiler.ir.nodes import Expr, Floats
 from epic.grammar.diagnostics import listed
 from epic.results import text
-from epic.results.base import Plottable, Tabular
-from epic.runtime.options import time_grid
-from epic.runtime.simulation import Simulation, with_tallies
+from epic.results.runs import Simulated
+from epic.runtime.simulation import Simulation
 from epic.runtime.stochastic.extinction import Chance, Extinction
 from epic.runtime.stochastic.runs import Request, Runs, simulate_runs
 from epic.spec import Spec
@@ -29,7 +27,7 @@ _SUMMARISED = 12
 _NOTABLE = 0.02
 
 
-class StochasticRuns(Tabular, Plottable):
+class StochasticRuns(Simulated[Runs]):
     """`runs["I"]` and `runs["I/N"]` have a row for each run and a column for each time."""
 
     def __init__(
@@ -41,38 +39,15 @@ class StochasticRuns(Tabular, Plottable):
         request: Request,
         executor: Any,
     ) -> None:
-        self._spec, self._request, self._changes = spec, request, spec.inputs(values)
-        self._shown = {
-            name: spec.query(name, "output") for name in ([show] if isinstance(show, str) else show)
-        }
-        model = with_tallies(spec.ir, tuple(self._shown.values())) if self._shown else spec.ir
-        times = time_grid(model) if times is None else times
-        self._runs = simulate_runs(model, times, self._changes, request, executor)
-        self._curves = {name: _curve(self._runs, expr) for name, expr in self._shown.items()}
-
-    @property
-    def times(self) -> Floats:
-        return self._runs.times
-
-    @property
-    def states(self) -> Floats:
-        """By run, by time, and by each of `model.compartments`."""
-        return self._runs.rows[..., : sum(state.size for state in self._spec.ir.compartments)]
+        self._request, self._executor = request, executor
+        super().__init__(spec, times, values, show)
+        # The caller may have closed it by the time that another flow is to be counted.
+        self._executor = None
 
     @property
     def extinction(self) -> Extinction | None:
         """How often no one is infected at the last time; None if the model has no infection."""
-        return self._runs.extinction
-
-    def __getitem__(self, expression: str) -> Floats:
-        if expression in self._curves:
-            return self._curves[expression]
-        expr, runs = self._spec.query(expression, "output"), self._runs
-        if not runs.model.variables.keys() >= set(rewrite.names(expr)):
-            # Counting another flow takes the same runs over again.
-            model = with_tallies(self._spec.ir, (expr,))
-            runs = simulate_runs(model, runs.times, self._changes, self._request)
-        return _curve(runs, expr)
+        return self._run.extinction
 
     def to_dict(self) -> dict[str, Any]:
         found = self.extinction and {**asdict(self.extinction), "definition": self._definition()}
@@ -85,10 +60,20 @@ class StochasticRuns(Tabular, Plottable):
         table = super().__str__() if self._request.runs == 1 else self._summary()
         return text.document([table, self._aside()])
 
+    def _solve(self, model: Model, times: Any) -> Runs:
+        return simulate_runs(model, times, self._changes, self._request, self._executor)
+
+    def _curve(self, run: Runs, expr: Expr) -> Floats:
+        """All the runs are read as one long one."""
+        count, _, width = run.rows.shape
+        times, rows = np.tile(run.times, count), run.rows.reshape(-1, width)
+        curve = np.asarray(Simulation(run.model, times, run.inputs, rows, "").curve(expr))
+        return curve.reshape(count, len(run.times), *curve.shape[1:])
+
     def _aside(self) -> str:
         """What a table of the runs leaves out."""
         if (found := self.extinction) is None:
-            why = self._runs.roles.why_none
+            why = self._run.roles.why_none
             return text.paragraph(f"No chance of extinction is given, since {why}.")
         if found.runs == 1:
             outcome = "has died out" if found.count else "has not died out"
@@ -128,17 +113,6 @@ class StochasticRuns(Tabular, Plottable):
             "-o FILE.csv saves every run",
         ])  # fmt: skip
 
-    def _named_curves(self) -> dict[str, Floats]:
-        curves = dict(zip(self._spec.ir.state_names, np.moveaxis(self.states, 2, 0), strict=False))
-        for name, expr in self._shown.items():
-            is_plain = name.isidentifier() or not expr.free or name.endswith(")")
-            headings = element_names(
-                name if is_plain else f"({name})", tuple(index.axis for index in expr.free)
-            )
-            flat = self._curves[name].reshape(*self.states.shape[:2], -1)
-            curves |= dict(zip(headings, np.moveaxis(flat, 2, 0), strict=True))
-        return curves
-
     def _columns(self) -> dict[str, Any]:
         count, curves = self._request.runs, self._named_curves()
         numbers = np.repeat(np.arange(1, count + 1), len(self.times))
@@ -150,14 +124,6 @@ class StochasticRuns(Tabular, Plottable):
 
         totals = {state.name: self[state.name] for state in self._spec.ir.compartments}
         return stochastic_figure(self._spec, self.times, totals, self._curves, panels)
-
-
-def _curve(runs: Runs, expr: Expr) -> Floats:
-    """All the runs are read as one long one."""
-    count, _, width = runs.rows.shape
-    times, rows = np.tile(runs.times, count), runs.rows.reshape(-1, width)
-    curve = np.asarray(Simulation(runs.model, times, runs.inputs, rows, "").curve(expr))
-    return curve.reshape(count, len(runs.times), *curve.shape[1:])
 
 
 def _statistics(sample: Floats) -> list[str]:
