@@ -3,12 +3,12 @@
 import contextlib
 import re
 import shlex
+import subprocess
+import sys
 import tempfile
 from pathlib import Path
 
 from PIL import Image, ImageOps
-
-from epic.cli import app
 
 DOCS = Path(__file__).resolve().parent
 WIDTH = 760
@@ -20,8 +20,7 @@ def draw_all(page: str) -> None:
     for block in re.findall(r"(?s)```sh\n(.*?)```", page):
         for line in block.splitlines():
             print(line)
-            if app(shlex.split(line)[1:], prog_name="epic", standalone_mode=False):
-                raise SystemExit(f"this failed: {line}")
+            subprocess.run([sys.executable, "-m", *shlex.split(line)], check=True)
 
 
 def overview(folder: Path) -> Image.Image:

@@ -2,6 +2,9 @@
 
 import io
 import json
+import os
+import subprocess
+import sys
 import warnings
 from contextlib import redirect_stderr, redirect_stdout
 from dataclasses import dataclass
@@ -9,7 +12,7 @@ from dataclasses import dataclass
 import pytest
 
 import epic
-from epic.cli import app, with_default_values
+from epic.cli import application
 
 SIR = """
 compartments { S = 990, I = 10, R }
@@ -34,8 +37,20 @@ def run(*arguments):
     """The command line, in this process."""
     out, err = io.StringIO(), io.StringIO()
     with redirect_stdout(out), redirect_stderr(err), pytest.raises(SystemExit) as stop:
-        app(with_default_values([str(a) for a in arguments]), prog_name="epic")
+        application.run([str(a) for a in arguments])
     return Outcome(stop.value.code, out.getvalue(), err.getvalue())
+
+
+def in_a_process(*arguments, before="", **environment):
+    """The command line in a process of its own, which first runs the code in `before`."""
+    script = f"import sys, atexit\n{before}\nfrom epic.cli import main\nmain()"
+    return subprocess.run(
+        [sys.executable, "-c", script, *arguments],
+        capture_output=True,
+        env=os.environ | environment,
+        check=False,
+        timeout=120,
+    )
 
 
 def quiet(text, **options):

@@ -11,7 +11,7 @@ from typing import Any
 import typer
 
 from epic.cli.console import note
-from epic.cli.interrupts import INTERRUPTED
+from epic.cli.interrupts import was_interrupted
 from epic.grammar.diagnostics import Diagnostic, EpicError, EpicWarning
 
 FAULT, WRONG_CALL = 1, 2
@@ -46,14 +46,12 @@ def status_of(work: Callable[[], object]) -> int:
         raise
     except EpicError as fault:
         return reported(fault)
-    except KeyboardInterrupt:
-        note("stopped")
-        return INTERRUPTED
     except MemoryError:
         note(str(Diagnostic("E090", "there is not enough memory for this")))
         return FAULT
     except Exception as fault:
-        if os.environ.get("EPIC_DEBUG"):
+        # A library may answer Ctrl-C with an exception of its own.
+        if os.environ.get("EPIC_DEBUG") or was_interrupted():
             raise
         note(str(_our_fault(fault)))
         return FAULT

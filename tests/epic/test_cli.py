@@ -2,24 +2,11 @@
 
 import csv
 import io
-import os
-import subprocess
-import sys
 
 import pytest
-from support import SIR, run
+from support import SIR, in_a_process, run
 
 from epic.specs import bundled
-
-
-def in_a_process(*arguments, before="", **environment):
-    script = f"import sys, atexit\n{before}\nfrom epic.cli import main\nmain()"
-    return subprocess.run(
-        [sys.executable, "-c", script, *arguments],
-        capture_output=True,
-        env=os.environ | environment,
-        check=False,
-    )
 
 
 def test_compile_imports_neither_jax_nor_sympy():
