@@ -42,7 +42,12 @@ class Code:
     def module(self, array_module: Any) -> dict[str, Any]:
         source = Source(inline_tables=False)
         source.functions, source.tables = list(self.functions), dict(self.tables)
-        return source.run(array_module, PARAMETERS={}, INITIAL={})
+        module = source.run(array_module, PARAMETERS={}, INITIAL={})
+        # No gradient is taken here, and guarding one would hold up the division in every jump.
+        module["divide"] = lambda top, size: array_module.where(
+            size == 0, 0.0, array_module.divide(top, size)
+        )
+        return module
 
 
 class Progress(NamedTuple):
