@@ -64,12 +64,7 @@ class Counterexamples:
 
     @cached_property
     def _own(self) -> dict[str, Finding]:
-        # Theorems are about the open ranges, so a value on an end refutes nothing.
-        on_an_end = any(
-            np.isin(self.numbers.inputs[p.name], [float(p.low), float(p.high)]).any()
-            for p in self._varied
-        )
-        if self.reproduction.is_made_up or on_an_end or not self.numbers.rest.is_equilibrium:
+        if self.reproduction.is_made_up or not self.numbers.rest.is_equilibrium:
             return {}
         with suppress(EpicError):
             here, r0 = equilibria(self.model), self.numbers.radius.value

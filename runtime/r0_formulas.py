@@ -15,7 +15,7 @@ from epic.compiler.algebra.budget import Budget
 from epic.compiler.evaluation import Values, evaluate
 from epic.compiler.ir import build, rewrite
 from epic.compiler.ir.model import Model, Variable
-from epic.compiler.ir.nodes import Expr
+from epic.compiler.ir.nodes import Apply, Expr
 from epic.compiler.symbolic.infection import Infection, NoThreshold
 from epic.compiler.symbolic.inference import find_infection
 from epic.compiler.symbolic.next_generation import Matrices, NextGeneration, disease_free_candidates
@@ -42,6 +42,12 @@ class Derivation:
     matrices: Matrices | None = None
     r0: Expr | None = None
     usual: Expr | None = None
+
+    @property
+    def case(self) -> tuple[Expr, ...]:
+        """`fixed`, as equations."""
+        variables = self.space.model.variables
+        return tuple(Apply("==", (variables[name].ref, x)) for name, x in self.fixed.items())
 
     @cached_property
     def study(self) -> Study:

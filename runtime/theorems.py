@@ -4,19 +4,21 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
 
+from epic.compiler import values
 from epic.compiler.algebra.budget import Budget
 from epic.compiler.ir import build
 from epic.compiler.ir.model import Model
+from epic.compiler.ir.nodes import Apply, Expr
 from epic.compiler.symbolic import centre_manifold, lyapunov
 from epic.compiler.symbolic.bounds import Bounds
 from epic.compiler.symbolic.dfe_theorem import dfe_local
 from epic.compiler.symbolic.endemic_theorems import endemic_exists, endemic_local
 from epic.compiler.symbolic.freezing import frozen
 from epic.compiler.symbolic.inference import working_model
-from epic.compiler.symbolic.phrases import Finding, Phrase
+from epic.compiler.symbolic.phrases import Finding, Phrase, assuming
 from epic.compiler.symbolic.resizing import resized
 from epic.compiler.symbolic.study import Study
 from epic.compiler.symbolic.workspace import Workspace
@@ -44,6 +46,15 @@ _TOO_HARD = Finding.undecided(
 )
 
 
+@dataclass(frozen=True)
+class Statement:
+    status: str
+    sentences: tuple[Phrase, ...]
+    """The last names the provisos, if there are any."""
+    provisos: tuple[Expr, ...]
+    reasons: tuple[Phrase, ...]
+
+
 class Theorems:
     def __init__(self, model: Model, budget: Budget) -> None:
         self.model, self.budget = model, budget
@@ -51,41 +62,38 @@ class Theorems:
         self._known: dict[str, Finding] = {}
 
     def __getitem__(self, name: str) -> Finding:
+        """For the open ranges, and for the case that the formulas were derived for."""
         if name not in self._known:
-            self._known[name] = self._with_case(self._finding(name))
+            self._known[name] = self._finding(name)
         return self._known[name]
 
-    def statement(self, name: str) -> Phrase:
+    def stated(self, name: str) -> Statement:
+        """With all that it assumes. Nothing is called proved that the spec's own values break."""
         finding = self[name]
-        statement = finding.statement or STATEMENTS[name]
-        if not finding.provisos:
-            return statement
-        return Phrase(
-            "{statement} This assumes that {conditions}.",
-            statement=statement,
-            conditions=finding.provisos,
+        provisos = (*self._case, *finding.provisos)
+        sentences = (finding.statement or STATEMENTS[name], *assuming(provisos))
+        if finding.status != "proved" or not self._ends:
+            return Statement(finding.status, sentences, provisos, finding.reasons)
+        left_out = Phrase(
+            "The proof leaves out the ends of the ranges, and the spec has {values}.",
+            values=self._ends,
         )
+        if self.found.numbers and (failure := self._counterexamples.at_own_values(name)):
+            return Statement("undecided", sentences, provisos, (left_out, *failure.reasons))
+        return Statement("proved", sentences, provisos, (*finding.reasons, left_out))
 
     def direction(self) -> centre_manifold.Direction | None:
         """Of the bifurcation at R0 = 1, for all parameter values."""
 
         def derive() -> centre_manifold.Direction | None:
             study = self._study
-            is_threshold = study and dfe_local(study).status == "proved"
-            return centre_manifold.direction(study) if study and is_threshold else None
+            if not (study and dfe_local(study).status == "proved"):
+                return None
+            return replace(centre_manifold.direction(study), provisos=self._case + study.provisos)
 
         with suppress(ZeroDivisionError):
             return self.budget.share(_DIRECTION_SHARE, derive)
         return None
-
-    def _with_case(self, finding: Finding) -> Finding:
-        fixed = self.found.derivation.fixed if self.found.derivation else {}
-        if not fixed or finding.status != "proved":
-            return finding
-        case = tuple(build.apply("==", self._frozen.variables[n].ref, x) for n, x in fixed.items())
-        return replace(
-            finding, reasons=(Phrase("This is for the case {case}.", case=case), *finding.reasons)
-        )
 
     def _finding(self, name: str) -> Finding:
         if not self.model.is_autonomous:
@@ -94,7 +102,8 @@ class Theorems:
             return self._invariant_region()
         if self.found.numbers is None:
             return Finding.undecided(Phrase("The model has no R0."))
-        if refutation := self._counterexamples.at_own_values(name):
+        # Theorems are about the open ranges, so a value on an end refutes nothing.
+        if not self._ends and (refutation := self._counterexamples.at_own_values(name)):
             return refutation
         finding = self._attempt(partial(self._proof, name))
         if finding.status == "undecided":
@@ -105,7 +114,7 @@ class Theorems:
         if not (study := self._study):
             return _TOO_HARD
         if name in _LOCAL:
-            return _assuming(study, _LOCAL[name](study))
+            return _provided(study, _LOCAL[name](study))
         bounds = Bounds(study.space)
         finding = _dies_out(study, bounds)
         return finding if finding.status == "proved" else self._for_any_size(bounds) or finding
@@ -130,10 +139,18 @@ class Theorems:
 
     def _invariant_region(self) -> Finding:
         finding = self._attempt(lambda: Bounds(self._space).prove())
-        if finding.status == "undecided":
-            search = partial(turning_negative, self._frozen)
-            return self.budget.share(_SEARCH_SHARE, search) or finding
-        return finding
+        if finding.status != "undecided":
+            return finding
+        if refutation := self.budget.share(_SEARCH_SHARE, partial(turning_negative, self._frozen)):
+            return refutation
+        provided = self._attempt(self._provided_region)
+        return provided if provided.status == "proved" else finding
+
+    def _provided_region(self) -> Finding:
+        study = self._study
+        if not (study and study.provisos):
+            return _TOO_HARD
+        return _provided(study, Bounds(study.space).prove())
 
     def _attempt(self, proof: Callable[[], Finding]) -> Finding:
         with suppress(ZeroDivisionError):
@@ -143,6 +160,21 @@ class Theorems:
     @property
     def _study(self) -> Study | None:
         return self.found.derivation.provided if self.found.derivation else None
+
+    @property
+    def _case(self) -> tuple[Expr, ...]:
+        return self.found.derivation.case if self.found.derivation else ()
+
+    @cached_property
+    def _ends(self) -> tuple[Expr, ...]:
+        """The spec's values on an end of their range, apart from those of the case."""
+        numbers = values.parameter_values(self._frozen)
+        return tuple(
+            Apply("==", (p.ref, build.number(end)))
+            for p in self._frozen.used_parameters
+            for end in (p.low, p.high)
+            if p.name in numbers and (numbers[p.name] == float(end)).any()
+        )
 
     @property
     def _space(self) -> Workspace:
@@ -164,8 +196,8 @@ def _dies_out(study: Study, bounds: Bounds) -> Finding:
         return Finding.undecided(
             Phrase("The proof needs solutions to be non-negative and bounded.")
         )
-    return _assuming(study, lyapunov.dfe_global(study, bounds))
+    return _provided(study, lyapunov.dfe_global(study, bounds))
 
 
-def _assuming(study: Study, finding: Finding) -> Finding:
+def _provided(study: Study, finding: Finding) -> Finding:
     return replace(finding, provisos=study.provisos) if finding.status == "proved" else finding

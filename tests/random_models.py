@@ -2,6 +2,7 @@
 
 import os
 import random
+import re
 from dataclasses import dataclass
 
 SCALE = int(os.environ.get("EPIC_TEST_SCALE", "1"))
@@ -111,4 +112,28 @@ def random_model(seed):
     death = rate(-2, -0.5)
     model.flows += [(name, None, f"{death}*{{{name}}}") for name in (*healthy, *stages)]
     model.flows.append((None, "S", rate(-1, 0.5)))
+    return model
+
+
+def model_with_provisos(seed):
+    """One whose R0 exists only where some rates exceed others, as they do at its own values."""
+    model, rng = random_model(seed), random.Random(seed)
+
+    def flow(source, target):
+        return next(f for f in reversed(model.flows) if f[:2] == (source, target))
+
+    def below(*flows):
+        least = min(model.values[re.search(r"k\d+", flux)[0]] for _, _, flux in flows)
+        model.values[name := f"k{len(model.values)}"] = round(least * rng.uniform(0.1, 0.9), 6)
+        return f"{{{name}}}"
+
+    if "W" in model.initial:
+        model.flows.append((None, "W", below(flow("W", None)) + "*{W}"))
+    births = flow(None, "S")
+    if rng.random() < 0.5:
+        model.flows.append(("S", None, below(births)))
+    else:
+        model.values |= {"r": round(rng.uniform(4, 8), 2), "K": rng.randint(5, 50)}
+        model.flows[model.flows.index(births)] = (None, "S", "{r}*{S}*(1 - {S}/{K})")
+        del model.values[births[2][1:-1]]
     return model

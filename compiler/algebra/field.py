@@ -140,7 +140,7 @@ class Field:
         """
         polynomial = self._as_assumed(polynomial)
         x = self.generator(self.unknown(f"margin {len(self._assumed)}"))
-        options = []
+        options: list[tuple[float, int, Ratio]] = []
         for place in variables(polynomial):
             bounds, parts = self.bounds[place], coefficients(polynomial, place)
             if len(parts) != 2 or bounds.low != 0 or not isinstance(self.atoms[place], Ref):

@@ -141,10 +141,10 @@ class Bounds:
         change = self._change(names)
         expansion = self._expansion(change)
         return (
-            (expansion and self._decaying(names, expansion))
+            (self._decaying(names, expansion) if expansion else None)
             or self._never_growing(names, change)
             or self._filling(names, change)
-            or (expansion and self._crowded(names, expansion))
+            or (self._crowded(names, expansion) if expansion else None)
         )
 
     def _decaying(self, names: Names, change: _Expansion) -> Total | None:

@@ -24,7 +24,7 @@ class Direction:
     always: str | None
     """The direction, if that is proved for all values of the other parameters."""
     backward_if: Expr | None
-    provisos: tuple[Expr, ...]
+    provisos: tuple[Expr, ...] = ()
 
 
 def curvature(rate: Expr) -> Expr:
@@ -46,9 +46,8 @@ def direction(study: Study) -> Direction:
     if not a:
         raise TooHard
     if sign := study.field.sign(a):
-        always = "backward" if sign > 0 else "forward"
-        return Direction(lever.parameters, always, None, study.provisos)
-    return Direction(lever.parameters, None, _positive_if(study, a), study.provisos)
+        return Direction(lever.parameters, "backward" if sign > 0 else "forward", None)
+    return Direction(lever.parameters, None, _positive_if(study, a))
 
 
 def _coefficient(study: Study, lever: Lever) -> Ratio:

@@ -44,6 +44,11 @@ class Finding:
         return Finding("undecided", (reason,))
 
 
+def assuming(provisos: tuple[Expr, ...]) -> tuple[Phrase, ...]:
+    """The sentence that names some provisos, if there are any."""
+    return (Phrase("This assumes that {conditions}.", conditions=provisos),) if provisos else ()
+
+
 def _plain(part: Part) -> str:
     if isinstance(part, tuple):
         return ", ".join(map(_plain, part))

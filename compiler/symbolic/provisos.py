@@ -9,9 +9,12 @@ from __future__ import annotations
 from collections.abc import Iterator
 
 from epic.compiler.algebra.ratio import Ratio, factored
+from epic.compiler.ir import build
 from epic.compiler.symbolic import stability
 from epic.compiler.symbolic.next_generation import Number
 from epic.compiler.symbolic.study import Study
+
+_TIE = 1e-12
 
 
 def with_provisos(study: Study, number: Number) -> Study:
@@ -35,9 +38,10 @@ def _needed(study: Study) -> Iterator[Ratio]:
 
 def _assume(study: Study, factor: Ratio, number: Number) -> None:
     field = study.field
-    value = number(field.expr(factor))
-    if field.sign(factor) or not (value > 0 or value < 0):
+    terms = list(map(number, build.terms(field.expr(factor))))
+    # At a tie, rounding would choose a proviso that the spec's values break.
+    if field.sign(factor) or not abs(sum(terms)) > _TIE * sum(map(abs, terms)):
         return
-    positive = factor if value > 0 else -factor
+    positive = factor if sum(terms) > 0 else -factor
     if field.assume_positive(positive.top):
         study.provisos += (study.space.write.inequality(positive),)

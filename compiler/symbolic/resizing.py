@@ -15,7 +15,8 @@ from epic.compiler.symbolic.workspace import unused_name
 
 def resized(model: Model, populations: Iterable[Names]) -> tuple[Model, dict[Names, Expr]]:
     """With the initial values of each population scaled to add up to a new parameter."""
-    initial, sizes = dict(values.initial_expressions(model)), {}
+    initial = dict(values.initial_expressions(model))
+    sizes: dict[Names, Expr] = {}
     for names in populations:
         total = build.add(*(initial[name] for name in names))
         if total is build.ZERO:

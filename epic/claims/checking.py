@@ -22,7 +22,7 @@ def check_claims(spec: Spec) -> Iterator[Verdict]:
             model = spec.with_scenario(claim.scenario).ir if claim.scenario else spec.ir
             contexts[claim.scenario] = Universal(model, settings)
         outcome = _outcome(contexts[claim.scenario], claim)
-        yield Verdict(claim, outcome.holds, outcome.details)
+        yield Verdict(claim, outcome.holds, outcome.details, outcome.provisos)
 
 
 def _outcome(context: Universal, claim: Claim) -> Outcome:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -25,18 +25,21 @@ _EXACT_SECONDS = 3.0
 class Outcome:
     holds: bool | None
     details: tuple[Phrase, ...] = ()
+    provisos: tuple[Expr, ...] = ()
+    """What a proof assumes of the parameters, beyond their ranges."""
 
 
 def combined(op: str, outcomes: list[Outcome]) -> Outcome:
     """`and`, `or` or `not`, in a logic with a third value for what is undecided."""
     truths = [outcome.holds for outcome in outcomes]
     if op == "not":
-        return Outcome(None if truths[0] is None else not truths[0], outcomes[0].details)
+        return replace(outcomes[0], holds=None if truths[0] is None else not truths[0])
     decisive = op == "or"
     holds = decisive if decisive in truths else None if None in truths else not decisive
-    return Outcome(
-        holds, tuple(d for outcome in outcomes if outcome.holds is holds for d in outcome.details)
-    )
+    deciding = [outcome for outcome in outcomes if outcome.holds is holds]
+    details = tuple(detail for outcome in deciding for detail in outcome.details)
+    provisos = dict.fromkeys(proviso for outcome in deciding for proviso in outcome.provisos)
+    return Outcome(holds, details, tuple(provisos))
 
 
 def at_current_values(quantities: Quantities, claim: Expr) -> Outcome:

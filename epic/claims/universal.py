@@ -9,7 +9,7 @@ from functools import cached_property
 from epic.claims.current import Outcome
 from epic.claims.formulas import Formulas, NoFormula, rests_on_r0
 from epic.claims.refuting import Refuter
-from epic.compiler.algebra.budget import Budget
+from epic.compiler.algebra.budget import Budget, within
 from epic.compiler.algebra.formulas import length
 from epic.compiler.ir import build, rewrite
 from epic.compiler.ir.expand import expand, scalar_assignments, scalariser
@@ -47,24 +47,24 @@ class Universal:
     def __init__(self, model: Model, settings: tuple[Assignment, ...]) -> None:
         self.model, self.settings = model, settings
         self.formulas = Formulas(model)
+        self._leaned_on: tuple[Expr, ...] = ()
+        """The provisos of the theorems that the last proof used."""
 
     def decide(self, claim: Expr) -> Outcome:
         claim = _plain(claim)
-        budget = Budget(_PROOF_SECONDS + _SEARCH_SECONDS)
-        with suppress(ZeroDivisionError):
-            if self._is_general(claim) and budget.run(
-                _PROOF_SECONDS, lambda: self._is_proved(claim, None)
-            ):
-                return Outcome(True, self._case(claim))
-        where = budget.run(_SEARCH_SECONDS, lambda: self._counterexample(claim))
-        right = (
-            Budget(_SEARCH_SECONDS).run(_SEARCH_SECONDS, lambda: tuple(self._right_formulas(claim)))
-            or ()
-        )
+        self._leaned_on = ()
+        is_proved = self._is_general(claim) and self._try(claim, None)
+        if is_proved and not self._leaned_on:
+            return Outcome(True, provisos=self._provisos(claim))
+        where = within(_SEARCH_SECONDS, lambda: self._counterexample(claim))
+        right = within(_SEARCH_SECONDS, lambda: tuple(self._right_formulas(claim))) or ()
         if where:
             return Outcome(
                 False, right or (where,) if build.is_op(claim, "==") else (*right, where)
             )
+        if is_proved:
+            partly = Phrase("It is proved only where {conditions}.", conditions=self._leaned_on)
+            return Outcome(None, (partly,))
         return Outcome(None, (Phrase("No proof was found, and no counter-example either."), *right))
 
     @cached_property
@@ -95,12 +95,16 @@ class Universal:
         numbers = reproduction(self.model).numbers if rests_on_r0(claim) else None
         return not (numbers and numbers.extinct)
 
-    def _case(self, claim: Expr) -> tuple[Phrase, ...]:
+    def _provisos(self, claim: Expr) -> tuple[Expr, ...]:
+        """The case that the formulas are for, and the conditions under which they mean anything."""
+        derivation = reproduction(self.model).derivation
+        if not (derivation and rests_on_r0(claim)):
+            return ()
         chosen = {a.target for a in scalar_assignments(self.settings)}
-        case = tuple(
-            Apply("==", pair) for pair in self._fixed(claim).items() if pair[0] not in chosen
-        )
-        return (Phrase("This is for the case {case}.", case=case),) if case else ()
+        case = tuple(equation for equation in derivation.case if equation.children[0] not in chosen)
+        with suppress(ZeroDivisionError):
+            return case + (within(_SEARCH_SECONDS, lambda: derivation.provided.provisos) or ())
+        return case
 
     def _variants(self, claim: Expr) -> list[Formulas]:
         if not any(isinstance(n, Quantity) and n.at == "endemic" for n in rewrite.walk(claim)):
@@ -125,14 +129,15 @@ class Universal:
         if build.is_op(claim, *build.COMPARISONS):
             return all(self._compares(formulas, claim, side) for formulas in self._variants(claim))
         node, wanted = (parts[0], False) if build.is_op(claim, "not") else (claim, True)
-        if (
-            isinstance(node, Quantity)
-            and side
-            and (needed := _BY_THEOREMS.get((node.name, node.at, side, wanted)))
-        ):
-            findings = (self._theorems[name] for name in needed)
-            return all(x.status == "proved" and not x.provisos for x in findings)
+        if isinstance(node, Quantity) and side:
+            return self._follows_from(_BY_THEOREMS.get((node.name, node.at, side, wanted), ()))
         return claim is build.TRUE
+
+    def _follows_from(self, theorems: tuple[str, ...]) -> bool:
+        if {self._theorems[name].status for name in theorems} != {"proved"}:
+            return False
+        self._leaned_on = self._theorems[theorems[0]].provisos
+        return True
 
     def _is_interior(self, claim: Expr) -> bool:
         """Whether what is proved for the open ranges covers the scenario's values too."""
@@ -148,9 +153,9 @@ class Universal:
         return True
 
     def _try(self, claim: Expr, side: Side | None) -> bool:
-        return bool(
-            Budget(_PROOF_SECONDS).run(_PROOF_SECONDS, lambda: self._is_proved(claim, side))
-        )
+        with suppress(ZeroDivisionError):
+            return bool(within(_PROOF_SECONDS, lambda: self._is_proved(claim, side)))
+        return False
 
     def _compares(self, formulas: Formulas, claim: Expr, side: Side | None) -> bool:
         assert isinstance(claim, Apply)
@@ -182,7 +187,7 @@ class Universal:
     def _counterexample(self, claim: Expr) -> Phrase | None:
         refuter = Refuter(self.model, self.settings, self._fixed(claim))
         with suppress(NoFormula, ZeroDivisionError):
-            variants = Budget(_SEARCH_SECONDS).run(
+            variants = within(
                 _SEARCH_SECONDS / 2,
                 lambda: [self._written(f, claim, claim) for f in self._variants(claim)],
             )

@@ -37,7 +37,7 @@ def verdicts(words: Words, checked: Verdicts, known: Known) -> Iterator[Block]:
     rows = (((str(c.line),), _described(words, c), (_mark(words, c),)) for c in checked.claims)
     yield Table(words.say("Claims and their verdicts."), header, tuple(rows))
     stated = [x for c in checked.claims for x in (c._claim.statement, c._claim.about)]
-    stated += [x for c in checked.claims for x in formulas.within(c._details)]
+    stated += [x for c in checked.claims for x in formulas.within(c._remarks)]
     if names := list(formulas.definitions(words, stated, known)):
         yield words.paragraph("The claims use these names:")
         yield from names[1:]
@@ -62,8 +62,7 @@ def _described(words: Words, claim: Verdict) -> Text:
     lines: list[Text] = [(Styled(claim.label, "note"),)] * bool(claim.label)
     under = (*words.say("under {name}:", name=claim.scenario), " ") if claim.scenario else ()
     lines.append((*under, *(_statement(words, claim._claim) or [Styled(claim.claim, "code")])))
-    if claim.verdict != "holds" or not claim.as_marked:
-        lines += [(Atom("→", "mark"), " ", *words.text(detail)) for detail in claim._details]
+    lines += [(Atom("→", "mark"), " ", *words.text(remark)) for remark in claim._remarks]
     return tuple(item for line in lines for item in (NewLine(), *line))[1:]
 
 

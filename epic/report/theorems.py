@@ -16,12 +16,19 @@ from epic.results.analysis import Analysis
 def summary(words: Words, analysis: Analysis) -> Text:
     counts = Counter(words.word(theorem.status) for theorem in analysis.theorems.values())
     tally = "; ".join(f"{status}: {count}" for status, count in counts.items())
+    if analysis._has_provisos:
+        return words.say("Statements examined under the assumptions stated ({tally}).", tally=tally)
     return words.say("Statements examined for all parameter values ({tally}).", tally=tally)
 
 
 def theorems(words: Words, analysis: Analysis, known: Known) -> Iterator[Block]:
     """Only what is proved is called a theorem."""
-    yield words.paragraph("Each statement is about all parameter values inside their ranges.")
+    yield words.paragraph(
+        "Each statement is about all parameter values inside their ranges that meet its "
+        "assumptions."
+        if analysis._has_provisos
+        else "Each statement is about all parameter values inside their ranges."
+    )
     for place, theorem in enumerate(analysis.theorems.values(), start=1):
         heading, lead = {
             "proved": (words.say("Theorem {k}.", k=place), words.say("Proof.")),
@@ -34,10 +41,10 @@ def theorems(words: Words, analysis: Analysis, known: Known) -> Iterator[Block]:
                 words.say("Why it is open."),
             ),
         }[theorem.status]
-        reasons = theorem._finding.reasons
+        sentences, reasons = theorem._stated.sentences, theorem._stated.reasons
         argument: list[Block] = [Paragraph(words.sentences(reasons))] * bool(reasons)
-        argument += formulas.definitions(words, formulas.within(reasons), known)
-        statement = words.text(theorem._statement)
+        argument += formulas.definitions(words, formulas.within(sentences + reasons), known)
+        statement = words.sentences(sentences)
         yield Theorem(heading, statement, lead, tuple(argument), theorem.status == "proved")
 
 

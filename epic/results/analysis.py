@@ -10,7 +10,7 @@ from typing import Any
 from epic.compiler.algebra.budget import Budget
 from epic.compiler.ir import printing
 from epic.compiler.ir.printing import spelled_out
-from epic.compiler.symbolic.phrases import Finding, Phrase
+from epic.compiler.symbolic.phrases import Phrase, assuming
 from epic.grammar.diagnostics import Diagnostic, listed
 from epic.results import text
 from epic.results.base import Formula, Result
@@ -20,32 +20,41 @@ from epic.results.lines import heading, r0_lines
 from epic.results.survey import Survey
 from epic.runtime.direction import direction_by_scaling
 from epic.runtime.reproduction import reproduction
-from epic.runtime.theorems import STATEMENTS, Theorems
+from epic.runtime.theorems import STATEMENTS, Statement, Theorems
 from epic.runtime.thresholds import R0Function
 from epic.spec import Spec
 
 
 @dataclass(frozen=True, repr=False)
 class Theorem:
-    _statement: Phrase
-    _finding: Finding
+    _stated: Statement
 
     @property
     def status(self) -> str:
         """Proved, refuted or undecided."""
-        return self._finding.status
+        return self._stated.status
 
     @property
     def statement(self) -> str:
-        return str(self._statement)
+        return " ".join(map(str, self._stated.sentences))
+
+    @property
+    def provisos(self) -> tuple[str, ...]:
+        """What the statement assumes of the parameters, beyond their ranges."""
+        return tuple(map(spelled_out, self._stated.provisos))
 
     @property
     def reason(self) -> str:
         """The proof, the counter-example, or where the proof stopped."""
-        return " ".join(map(str, self._finding.reasons))
+        return " ".join(map(str, self._stated.reasons))
 
-    def to_dict(self) -> dict[str, str]:
-        return {"status": self.status, "statement": self.statement, "reason": self.reason}
+    def to_dict(self) -> dict[str, Any]:
+        return {
+            "status": self.status,
+            "statement": self.statement,
+            "provisos": list(self.provisos),
+            "reason": self.reason,
+        }
 
     def __repr__(self) -> str:
         return f"{self.status}: {self.statement}"
@@ -71,13 +80,17 @@ class Analysis(Result):
         self._direction = theorems.direction()
         self.bifurcation: str | None = self._bifurcation()
         self.theorems: Mapping[str, Theorem] = {
-            name: Theorem(theorems.statement(name), theorems[name]) for name in STATEMENTS
+            name: Theorem(theorems.stated(name)) for name in STATEMENTS
         }
 
     @property
     def notes(self) -> tuple[str, ...]:
         """What is a formula, what is only a number, and what was set aside."""
         return tuple(map(str, self._notes))
+
+    @property
+    def _has_provisos(self) -> bool:
+        return any(theorem.provisos for theorem in self.theorems.values())
 
     @property
     def _warnings(self) -> tuple[Diagnostic, ...]:
@@ -122,11 +135,13 @@ class Analysis(Result):
         return direction_by_scaling(self._found.numbers) or proved
 
     def to_dict(self) -> dict[str, Any]:
-        condition = self._direction and self._direction.backward_if
+        general = self._direction
+        condition = general and general.backward_if
         return {
             "r0": self.r0.to_dict(),
             "bifurcation": self.bifurcation,
             "backward_if": condition and spelled_out(condition),
+            "bifurcation_provisos": list(map(spelled_out, general.provisos if general else ())),
             "equilibria": [equilibrium.to_dict() for equilibrium in self.equilibria],
             "endemic_solutions": [solution.to_dict() for solution in self._survey.solutions],
             "conserved": list(map(spelled_out, self._survey.conserved)),
@@ -145,6 +160,7 @@ class Analysis(Result):
             if reason
             else r0_lines(self._spec.ir, self.r0)
         )
+        scope = "that meet the assumptions stated" if self._has_provisos else "in their ranges"
         return text.document(
             [
                 heading(self._spec),
@@ -164,9 +180,7 @@ class Analysis(Result):
                     "Bifurcation at R0 = 1",
                     (text.wrapped(str(p), 0, 2) for p in self._bifurcation_phrases()),
                 ),
-                text.section(
-                    "Theorems, for all parameter values in their ranges", self._theorem_lines()
-                ),
+                text.section(f"Theorems, for all parameter values {scope}", self._theorem_lines()),
                 text.section("Notes", (text.paragraph(note, hang=2) for note in self.notes)),
             ]
         )
@@ -209,11 +223,10 @@ class Analysis(Result):
                 "parameters (Castillo-Chavez and Song, 2004).",
                 varied=general.varied,
             )
-        if general and general.provisos:
-            yield Phrase("This assumes that {conditions}.", conditions=general.provisos)
+        yield from assuming(general.provisos if general else ())
 
     def _theorem_lines(self) -> Iterator[str]:
         for k, (name, theorem) in enumerate(self.theorems.items()):
             yield "\n" * bool(k) + f"{theorem.status}  {name}"
-            yield text.paragraph(theorem.statement, 2)
-            yield from (text.wrapped(f"- {reason}", 2, 4) for reason in theorem._finding.reasons)
+            yield from (text.paragraph(str(said), 2) for said in theorem._stated.sentences)
+            yield from (text.wrapped(f"- {reason}", 2, 4) for reason in theorem._stated.reasons)

@@ -8,7 +8,9 @@ from itertools import groupby
 from typing import Any, Literal
 
 from epic.compiler.ir.model import Claim
-from epic.compiler.symbolic.phrases import Phrase
+from epic.compiler.ir.nodes import Expr
+from epic.compiler.ir.printing import spelled_out
+from epic.compiler.symbolic.phrases import Phrase, assuming
 from epic.results import text
 from epic.results.base import Result
 
@@ -18,6 +20,7 @@ class Verdict:
     _claim: Claim
     _holds: bool | None
     _details: tuple[Phrase, ...]
+    _provisos: tuple[Expr, ...]
 
     @property
     def verdict(self) -> Literal["holds", "fails", "undecided"]:
@@ -62,6 +65,17 @@ class Verdict:
         """The right value or formula, a counter-example, or why there is no verdict."""
         return "\n".join(map(str, self._details))
 
+    @property
+    def provisos(self) -> tuple[str, ...]:
+        """What the verdict assumes of the parameters, beyond their ranges."""
+        return tuple(map(spelled_out, self._provisos))
+
+    @property
+    def _remarks(self) -> tuple[Phrase, ...]:
+        """A claim that holds as marked needs no details, but its provisos are always shown."""
+        is_plain = self.verdict == "holds" and self.as_marked
+        return (*(() if is_plain else self._details), *assuming(self._provisos))
+
     def to_dict(self) -> dict[str, Any]:
         keys = (
             "file",
@@ -74,7 +88,7 @@ class Verdict:
             "as_marked",
             "detail",
         )
-        return {key: getattr(self, key) for key in keys}
+        return {key: getattr(self, key) for key in keys} | {"provisos": list(self.provisos)}
 
     def __repr__(self) -> str:
         return f"<Verdict line {self.line}: {self.verdict}>"
@@ -124,8 +138,7 @@ def _lines(verdict: Verdict) -> Iterator[str]:
     lines = [f"{verdict.label}:"] * bool(verdict.label) + [verdict.claim + under]
     if verdict.erratum and verdict.verdict == "holds":
         lines.append("→ This is marked as an erratum, but it holds.")
-    if verdict.verdict != "holds" or not verdict.as_marked:
-        lines += [f"→ {detail}" for detail in verdict._details]
+    lines += [f"→ {remark}" for remark in verdict._remarks]
     wrapped = "\n".join(text.wrapped(line, len(head), len(head) + 2) for line in lines)
     yield head + wrapped[len(head) :]
 

@@ -125,8 +125,10 @@ VITAL = (
         (VITAL + "flows { S -> I = b*S*I*(1 + k*I) }", "p p r u r"),
         (VITAL + "flows { S -> I = b*S*I; R -> I = k*R*I }", "p p r u r"),
         (VITAL + "flows { S -> I = b*S*I*(1 + sin(t)) }", "u u u u u"),
-        (VITAL + "flows { S -> I = b*S*I; S -> R = k/2 }", "r u u u u"),
-        (SIR.replace("/N", ""), "p p r u u"),
+        # With k > 2*B, S turns negative. Otherwise this is SIR with the births B - k/2.
+        (VITAL + "flows { S -> I = b*S*I; S -> R = k/2 }", "r p p p p"),
+        # S never exceeds the size N0 of the population, so I' ≤ (b*N0 - g)*I.
+        (SIR.replace("/N", ""), "p p r u p"),
     ],
 )
 def test_what_is_proved(text, expected):

@@ -7,7 +7,7 @@ import jax
 import numpy as np
 import pytest
 import sympy
-from random_models import SCALE, random_model
+from random_models import SCALE, model_with_provisos, random_model
 from random_strata import Twins
 from scipy.integrate import solve_ivp
 from scipy.optimize import fsolve
@@ -141,11 +141,14 @@ def test_runs_their_derivatives_and_ensembles_agree_with_scipy(seed):
 
 @pytest.mark.parametrize("seed", range(4 * SCALE))
 def test_what_is_proved_holds_at_random_values(seed):
-    model, rng = random_model(2000_000 + seed), np.random.default_rng(seed)
+    model = (model_with_provisos if seed % 2 else random_model)(2000_000 + seed)
+    rng = np.random.default_rng(seed)
     compiled, reference = quiet(model.as_flows()), Reference(model)
     analysis = compiled.analyze(2)
-    proved = {name for name, theorem in analysis.theorems.items() if theorem.status == "proved"}
     own = list(model.values.values())
+    assert proved_at(analysis, model.values) == {
+        name for name, theorem in analysis.theorems.items() if theorem.status == "proved"
+    }
     for equilibrium in analysis.equilibria:
         y = [x.value for x in equilibrium.state.values()]
         np.testing.assert_allclose(reference.rate(y, own), 0, atol=1e-8)
@@ -159,6 +162,7 @@ def test_what_is_proved_holds_at_random_values(seed):
             rng.uniform(0.01, 0.99) if n in model.shares else x * 10 ** rng.uniform(-1, 1)
             for n, x in model.values.items()
         ]
+        proved = proved_at(analysis, dict(zip(model.values, values, strict=True)))
         r0, dfe = formulas(values)
         endemic = positive_roots(reference, values, rng)
         assert "dfe_local" not in proved or (r0 < 1) == (reference.growth(dfe, values) < 0)
@@ -169,6 +173,16 @@ def test_what_is_proved_holds_at_random_values(seed):
             or r0 < 1
             or all(reference.growth(y, values) < 0 for y in endemic)
         )
+
+
+def proved_at(analysis, values):
+    """The proved theorems whose provisos some values meet."""
+    return {
+        name
+        for name, theorem in analysis.theorems.items()
+        if theorem.status == "proved"
+        and all(sympy.parse_expr(x.replace("^", "**"), dict(values)) for x in theorem.provisos)
+    }
 
 
 def positive_roots(reference, values, rng):
