@@ -11,14 +11,13 @@ from typing import Any, Literal
 
 from epic.compiler import values
 from epic.compiler.ir import build
-from epic.compiler.ir.model import Assignment, Model, Scenario
+from epic.compiler.ir.model import Assignment, Model, Scenario, element_name
 from epic.compiler.ir.nodes import Expr, Ref
 from epic.compiler.lowering.ordering import syntax_nodes
 from epic.compiler.lowering.queries import lower_input, lower_query, lower_setting
 from epic.compiler.lowering.symbols import Symbols
 from epic.grammar import tree
 from epic.grammar.diagnostics import did_you_mean, error, listed
-from epic.grammar.diagnostics import warn as warn
 from epic.grammar.names import canonical
 from epic.grammar.parser import parse
 from epic.runtime.inputs import as_numbers
@@ -38,6 +37,11 @@ class Spec:
     @property
     def title(self) -> str:
         return self.ir.title or Path(self.ir.source.name).stem.strip("<>")
+
+    @property
+    def heading(self) -> str:
+        """So that a result under a scenario is not taken for one of the spec as written."""
+        return f"{self.title} (scenario {self.scenario})" if self.scenario else self.title
 
     def query(
         self, text: str, place: Literal["output", "claim"], origin: str = "<expression>"
@@ -102,6 +106,11 @@ class Spec:
         names = [scenario.name for scenario in self.ir.scenarios]
         hint = did_you_mean(name, names) or f"the spec has {listed(names) or 'none'}"
         raise error("E010", f"there is no scenario `{name}`", None, hint)
+
+
+def input_name(ref: Ref) -> str:
+    """As all output spells it: a whole array by its name, and an element as `β[65+]`."""
+    return ref.name if ref.free else element_name(ref.name, ref.indices)
 
 
 def file_names(statement: tree.Node) -> Iterator[tree.String]:

@@ -10,7 +10,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from epic.grammar.diagnostics import error
-from epic.plots.series import run_style, unit_of
+from epic.plots.panels import unit_of
+from epic.plots.series import run_style
 from epic.plots.style import new_figure, shortened, side_legend, with_unit
 from epic.spec import split_at_commas
 

@@ -1,4 +1,4 @@
-"""Elasticities as bars, and sensitivities over time."""
+"""Elasticities and global indices as bars, and sensitivities over time."""
 
 from __future__ import annotations
 
@@ -6,9 +6,11 @@ from collections.abc import Mapping
 from itertools import islice
 from typing import Any
 
+import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from epic.plots.series import unit_of
+from epic.plots.panels import unit_of
 from epic.plots.style import (
     COLOURS,
     line_style,
@@ -33,17 +35,40 @@ def elasticity_bars(of: str, elasticities: Mapping[str, float]) -> Figure:
     bars = axes.barh(
         range(len(shown)), list(shown.values()), color=[COLOURS[x > 0] for x in shown.values()]
     )
-    axes.set_yticks(range(len(shown)), [shortened(name, 28) for name in shown])
+    _name_bars(axes, list(shown))
     if not shown:
         axes.text(0.5, 0.5, "No parameter has an effect", ha="center", transform=axes.transAxes)
     axes.bar_label(bars, fmt="%+.3g", padding=3)
-    axes.axvline(0, color="black", linewidth=0.8)
-    axes.invert_yaxis()
     axes.use_sticky_edges = False
     axes.margins(x=0.18, y=0.03)
-    axes.grid(axis="y", visible=False)
     set_heading(figure, f"Elasticity of {of}" + _part(len(shown), len(elasticities)))
     axes.set_xlabel("% change for a 1% rise")
+    return figure
+
+
+def index_bars(
+    title: str, measures: Mapping[str, tuple[Mapping[str, float], Mapping[str, Any]]]
+) -> Figure:
+    """Each measure has values and intervals by name, already ranked."""
+    ranked = next(iter(measures.values()))[0]
+    names = list(islice(ranked, _MOST_BARS))
+    figure = new_figure(height=1.4 + (0.12 + 0.16 * len(measures)) * max(len(names), 3))
+    axes, thickness = figure.subplots(), 0.8 / len(measures)
+    for k, (label, (by_name, intervals)) in enumerate(measures.items()):
+        places = np.arange(len(names)) + (k + 0.5) * thickness - 0.4
+        sizes = [by_name[name] for name in names]
+        colour = COLOURS[5 * (1 - k)] if len(measures) > 1 else [COLOURS[x > 0] for x in sizes]
+        axes.barh(places, sizes, thickness, color=colour, label=label)
+        low, high = zip(*(intervals[name] for name in names), strict=True)
+        axes.hlines(places, low, high, color="black", linewidth=1)
+    _name_bars(axes, names)
+    set_heading(figure, title + _part(len(names), len(ranked)))
+    if len(measures) > 1:
+        axes.legend(loc="lower right")
+        axes.set_xlabel("share of the variance, with its 95% interval")
+    else:
+        axes.set_xlim(-1.03, 1.03)
+        axes.set_xlabel("partial rank correlation, with its 95% interval")
     return figure
 
 
@@ -66,6 +91,13 @@ def sensitivity_curves(
     below.set_ylabel(with_unit(f"p · ∂{name}/∂p", unit))
     below.set_xlabel(time_label(spec))
     return figure
+
+
+def _name_bars(axes: Axes, names: list[str]) -> None:
+    axes.set_yticks(range(len(names)), [shortened(name, 28) for name in names])
+    axes.axvline(0, color="black", linewidth=0.8)
+    axes.invert_yaxis()
+    axes.grid(axis="y", visible=False)
 
 
 def _part(shown: int, count: int) -> str:

@@ -109,13 +109,13 @@ class Bands(Tabular, Plottable):
         }
 
     def _figure(self, panels: bool = False) -> Figure:
-        from epic.plots.uncertainty import band_panels
+        from epic.plots.many_runs import bands_figure
 
         drawn = {
             name: self._quantiles[rewrite.total(x) if name in self._spec.ir.state_slices else x]
             for name, x in self._named.items()
         }
-        return band_panels(self._spec, self.times, drawn, self.samples - self.failures, panels)
+        return bands_figure(self._spec, self.times, drawn, self.samples - self.failures, panels)
 
 
 def bands(

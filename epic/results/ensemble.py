@@ -122,12 +122,12 @@ class Ensemble(Tabular, Plottable):
         }
 
     def _figure(self) -> Figure:
-        from epic.plots.uncertainty import run_lines
+        from epic.plots.many_runs import ensemble_figure
 
         def total(name: str) -> Any:
             return self[name].reshape(len(self), len(self.times), -1).sum(axis=-1)
 
-        return run_lines(self._spec, self.times, total)
+        return ensemble_figure(self._spec, self.times, total)
 
 
 def ensemble(

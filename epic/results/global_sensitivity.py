@@ -123,7 +123,7 @@ class GlobalSensitivity(WithTable, Plottable):
         return cells
 
     def _figure(self) -> Figure:
-        from epic.plots.uncertainty import index_bars
+        from epic.plots.sensitivity import index_bars
 
         bars = {_HEADINGS[m]: (getattr(self, m), ends) for m, ends in self.intervals.items()}
         return index_bars(self._title, bars)

@@ -17,8 +17,8 @@ MOST_SHOWN = 24
 
 
 def heading(spec: Spec) -> str:
-    title = f"{spec.title} (scenario {spec.scenario})" if spec.scenario else spec.title
-    return "\n".join(filter(None, [text.paragraph(title), text.paragraph(spec.ir.citation, 2)]))
+    lines = [text.paragraph(spec.heading), text.paragraph(spec.ir.citation, 2)]
+    return "\n".join(filter(None, lines))
 
 
 def r0_lines(model: Model, r0: Formula) -> list[str]:

@@ -13,13 +13,13 @@ from epic.claims.numbers import PRECISE
 from epic.compiler.ir.nodes import Expr, Quantity
 from epic.compiler.ir.rewrite import walk
 from epic.compiler.lowering.agreement import is_condition
-from epic.grammar.diagnostics import Diagnostic, error, listed
+from epic.grammar.diagnostics import Diagnostic, error, listed, warn
 from epic.results import text
 from epic.results.base import Plottable, Tabular, finite
 from epic.runtime.inputs import inputs_of
 from epic.runtime.options import time_grid
 from epic.runtime.simulation import curve_derivatives
-from epic.spec import Spec, warn
+from epic.spec import Spec
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -14,14 +14,14 @@ import numpy as np
 from epic.claims.batches import Batch
 from epic.claims.grids import values_on_grid
 from epic.compiler import values
-from epic.compiler.ir import printing, rewrite
+from epic.compiler.ir import rewrite
 from epic.compiler.ir.model import element_name, elements
 from epic.compiler.ir.nodes import Expr, Floats, Quantity, Ref
 from epic.grammar import limits
 from epic.grammar.diagnostics import Diagnostic, EpicError, did_you_mean, error, listed
 from epic.results.base import Plottable, Tabular
 from epic.runtime.ensembles.draws import Draws
-from epic.spec import Spec
+from epic.spec import Spec, input_name
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -49,7 +49,7 @@ class Sweep(Tabular, Plottable):
     @property
     def grid(self) -> dict[str, Floats]:
         """The values of each varied parameter."""
-        return {_name(ref): axis for ref, axis in self._axes.items()}
+        return {input_name(ref): axis for ref, axis in self._axes.items()}
 
     def __getitem__(self, quantity: str) -> Floats:
         if quantity not in self._values:
@@ -109,17 +109,13 @@ class Sweep(Tabular, Plottable):
         from epic.plots.sweep import sweep_figure
 
         units = [self._spec.ir.variables[ref.name].unit for ref in self._axes]
-        return sweep_figure(self._spec.title, self.grid, units, self._values, self._r0)
+        return sweep_figure(self._spec.heading, self.grid, units, self._values, self._r0)
 
 
 def _is_endemic_count(expr: Expr) -> bool:
     if not isinstance(expr, Quantity) or expr.at != "endemic" or expr.name != "coordinate":
         return False
     return isinstance(expr.args[0], Ref)
-
-
-def _name(ref: Ref) -> str:
-    return ref.name if ref.free else printing.text(ref)
 
 
 def _checked(spec: Spec, ref: Ref, given: Any) -> Floats:
@@ -129,7 +125,9 @@ def _checked(spec: Spec, ref: Ref, given: Any) -> Floats:
         axis = np.zeros(0)
     if axis.ndim != 1 or not axis.size:
         hint = "for example `np.linspace(0.1, 0.5, 41)`"
-        raise error("E073", f"the values of `{_name(ref)}` must be a list of numbers", None, hint)
+        raise error(
+            "E073", f"the values of `{input_name(ref)}` must be a list of numbers", None, hint
+        )
     values.require_in_range(replace(spec.ir.variables[ref.name], axes=()), axis)
     return axis
 

@@ -141,3 +141,24 @@ def test_the_table_of_several_scenarios():
     assert [row["scenario"] for row in rows] == ["low_contact"] * 3 + ["high_contact"] * 3
     r0 = 0.45 * 0.8 * 0.1 * 0.9 / (0.35 * 0.25 * 0.15)
     assert float(rows[-1]["I"]) == pytest.approx((r0 - 1) * 0.15 / (0.45 * 0.9), rel=1e-6)
+
+
+def test_bands_name_totals_strata_and_the_scenario(model):
+    bands = model.with_scenario("fast").simulate_samples(samples=16, spread=0.1, show=["I/S"])
+    figure = bands.plot()
+    assert legend_texts(figure)[-4:] == ["sum(I)", "sum(_R)", "young", "old"]
+    np.testing.assert_array_equal(figure.axes[0].lines[1].get_ydata(), bands["sum(I)"][2])
+    outer = figure.axes[1].collections[-1].get_paths()[0].vertices[:, 1]
+    assert set(outer) == set(bands["I/S"][[0, 4], :, 1].ravel())
+    assert " ".join(figure.get_suptitle().split()).endswith("(scenario fast)")
+    assert_legible(figure)
+    assert_legible(bands.plot(panels=True))
+
+
+def test_no_compartment_is_left_out_of_a_plot_of_many_runs():
+    from epic.plots.many_runs import bands_figure
+
+    names = [f"X{k}" for k in range(26)]
+    spec = quiet(f"compartments {{ {', '.join(names)} }}\nflows {{ all -> at 1 }}")._spec
+    figure = bands_figure(spec, [0, 1], dict.fromkeys(names, np.ones((5, 2))), 9, panels=False)
+    assert [axes.get_ylabel() for axes in figure.axes] == names
