@@ -45,6 +45,8 @@ def at_zero(node: Expr, ranges: Ranges) -> Expr:
 
 
 def vanishes_with(expr: Expr, compartment: Ref, ranges: Ranges) -> bool:
+    if compartment in build.factors(expr):
+        return True
     return emptying(lambda ref: ref is compartment, ranges)(expr) is ZERO
 
 

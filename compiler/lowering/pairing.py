@@ -18,7 +18,7 @@ from epic.compiler.ir.vanishing import vanishes_with
 from epic.grammar.diagnostics import Span
 
 # Past this growth, sums stay whole: the equations are the same, but fewer flows are paired.
-_MOST_PIECES_OF_A_TERM = 30
+_MOST_PIECES_FOR_A_NODE = 5
 _SPARE_PIECES = 1_000
 _MOST_SUBSETS = 256
 _STEPS_OF_ALGEBRA = 20
@@ -59,10 +59,10 @@ class _Pairing:
             for term in build.terms(value)
             if term is not build.ZERO
         ]
-        most = _MOST_PIECES_OF_A_TERM * len(terms) + _SPARE_PIECES
+        nodes = sum(1 for _ in rewrite.walk(*(equation.value for equation in written)))
+        most = _MOST_PIECES_FOR_A_NODE * nodes + _SPARE_PIECES
         for open_names in (False, True):
-            while len(terms) < most and (finer := self._split(terms, open_names)) != terms:
-                terms = finer
+            terms = self._multiplied_out(terms, open_names, most) or terms
         groups: dict[Expr, list[_Term]] = defaultdict(list)
         for term in terms:
             groups[self._key(term)].append(term)
@@ -97,23 +97,29 @@ class _Pairing:
             else:
                 yield factor
 
-    def _split(self, terms: list[_Term], open_names: bool) -> list[_Term]:
+    def _multiplied_out(self, terms: list[_Term], open_names: bool, most: int) -> list[_Term]:
+        """Empty if there would be `most` pieces or more."""
+        while (finer := list(itertools.islice(self._split(terms, open_names), most))) != terms:
+            if len(finer) == most:
+                return []
+            terms = finer
+        return terms
+
+    def _split(self, terms: list[_Term], open_names: bool) -> Iterator[_Term]:
         """Multiplies out one sum in each term that has no partner in another equation."""
         owners: dict[tuple[Expr, int], set[Ref]] = defaultdict(set)
         for term in terms:
             owners[self._key(term), term.sign].add(term.compartment)
         exact = {(self.canonical(build.mul(*t.factors)), t.sign) for t in terms}
-        finer: list[_Term] = []
         for term in terms:
-            has_partner = owners[self._key(term), -term.sign] - {term.compartment}
-            if has_partner:
-                finer.append(term)
-            elif owners[self._key(term), 1] - {term.compartment} and self._is_net_rate(term):
+            key, own = self._key(term), {term.compartment}
+            if not owners[key, 1] <= own and self._is_net_rate(term):
                 parts = ([addend, term.people] for addend in build.terms(term.rate))
-                finer += [self._term(term.compartment, 1, part, term.span) for part in parts]
+                yield from (self._term(term.compartment, 1, part, term.span) for part in parts)
+            elif not owners[key, -term.sign] <= own:
+                yield term
             else:
-                finer += self._pieces(term, open_names, exact)
-        return finer
+                yield from self._pieces(term, open_names, exact)
 
     def _is_net_rate(self, term: _Term) -> bool:
         """As in `E' = (p*b - b - e)*E`, where one sum holds both the gains and the losses."""
@@ -127,27 +133,24 @@ class _Pairing:
             if "state" not in factor.uses or (isinstance(factor, Named) and not open_names):
                 continue
             addends = _addends(factor, open_names)
-            if len(addends) < 2:
+            if len(addends) < 2 or _is_birth(term, factor, addends):
                 continue
             before, after = term.factors[:k], term.factors[k + 1 :]
             pieces = [
                 self._term(term.compartment, term.sign, [*before, addend, *after], term.span)
                 for addend in addends
             ]
-            paired = any((self.canonical(build.mul(*p.factors)), -p.sign) in exact for p in pieces)
-            if not self._stays_whole(term, factor, addends, paired):
+            if term.people is factor or not self._is_share(addends):
+                return pieces
+            if any((self.canonical(build.mul(*p.factors)), -p.sign) in exact for p in pieces):
                 return pieces
         return [term]
 
-    def _stays_whole(self, term: _Term, factor: Expr, addends: list[Expr], paired: bool) -> bool:
-        if term.people is factor:
-            # Births in proportion to a population are not transfers from its members.
-            members = all(isinstance(addend, Ref) for addend in addends)
-            return members and term.sign > 0 and term.compartment in addends
-        # A share such as 1 - I is a factor of one flow, not a flow each way.
+    def _is_share(self, addends: list[Expr]) -> bool:
+        """A share such as 1 - I is a factor of one flow, not a flow each way."""
         fixed = [a for a in addends if "state" not in a.uses and self.ranges.nonnegative(a)]
         taken = [a for a in addends if "state" in a.uses and self.ranges.nonpositive(a)]
-        return bool(fixed and taken) and len(fixed + taken) == len(addends) and not paired
+        return bool(fixed and taken) and len(fixed + taken) == len(addends)
 
     def _pair(self, group: list[_Term]) -> Iterator[Flow]:
         """The flows among terms that depend on the compartments in the same way."""
@@ -202,12 +205,27 @@ class _Pairing:
             if (smaller := self._remainder(remainder, [gain])) is not None:
                 taken.append(gain)
                 remainder = smaller
+        if gains and not taken and nonnegative_form(lost, self.ranges) is None:
+            return self._spelled_in(lost, gains)
         return taken, remainder
+
+    def _spelled_in(self, lost: Expr, gains: list[_Term]) -> tuple[Sequence[_Term], Expr]:
+        """A loss such as `(g + m - p*b)*I` has no known sign, yet its `g` is plainly a transfer."""
+        left = {self.canonical(addend): addend for addend in build.terms(lost)}
+        taken = [gain for gain in gains if left.pop(self.canonical(gain.rate), None)]
+        remainder = build.add(*left.values())
+        return ([], lost) if self.ranges.nonpositive(remainder) else (taken, remainder)
 
     def _remainder(self, lost: Expr, gains: Sequence[_Term]) -> Expr | None:
         left = build.add(lost, *(build.neg(gain.rate) for gain in gains))
         spend(_STEPS_OF_ALGEBRA * len(build.terms(left)))
         return nonnegative_form(left, self.ranges)
+
+
+def _is_birth(term: _Term, factor: Expr, addends: list[Expr]) -> bool:
+    """Births in proportion to a population are not transfers from its members."""
+    is_population = term.people is factor and all(isinstance(addend, Ref) for addend in addends)
+    return is_population and term.sign > 0 and term.compartment in addends
 
 
 def _addends(factor: Expr, open_names: bool) -> list[Expr]:
