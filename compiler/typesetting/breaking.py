@@ -4,20 +4,8 @@ from __future__ import annotations
 
 import re
 
-from epic.compiler.typesetting.boxes import (
-    COMMA,
-    Atom,
-    Box,
-    Fenced,
-    Grid,
-    Quotient,
-    Root,
-    Row,
-    Scripted,
-    joined,
-    row,
-    width,
-)
+from epic.compiler.typesetting import boxes
+from epic.compiler.typesetting.boxes import Atom, Box, Fenced, Row, Scripted, joined, row, width
 
 _ONE_HALF = Atom("1/2", "number")
 # What may cling to a piece after it is cut: a sign before it and brackets around it.
@@ -47,7 +35,7 @@ def lines(box: Box, room: float) -> list[Box]:
 
 
 def _cut(box: Box, room: float) -> list[Box]:
-    if width(box) <= room or box is COMMA:
+    if width(box) <= room or box is boxes.COMMA:
         return [box]
     match box:
         case Row():
@@ -57,10 +45,10 @@ def _cut(box: Box, room: float) -> list[Box]:
             inside[0] = Row((Atom(box.left, "mark"), inside[0]))
             inside[-1] = Row((inside[-1], Atom(box.right, "mark")))
             return inside
-        case Quotient():
+        case boxes.Quotient():
             above, below = (_cut(_grouped(part), room) for part in (box.above, box.below))
             return [*above, Row((Atom("/", "operator"), below[0])), *below[1:]]
-        case Root():
+        case boxes.Root():
             return _cut(Scripted(Fenced(box.body, "[", "]"), above=_ONE_HALF), room)
         case Scripted() if box.above and width(box.above) > width(box.base) + room / 2:
             base = Scripted(box.base, box.below) if box.below else box.base
@@ -68,7 +56,7 @@ def _cut(box: Box, room: float) -> list[Box]:
         case Scripted():
             *before, last = _cut(box.base, room)
             return [*before, Scripted(last, box.below, box.above)]
-        case Grid():
+        case boxes.Grid():
             each = [joined(list(cells)) for cells in box.rows]
             return _cut(joined(each, Row((Atom(";", "mark"), Atom(" ", "space")))), room)
     if box.role == "number":
@@ -87,7 +75,7 @@ def _attached(cut: list[Box]) -> list[Box]:
     done: list[Box] = []
     waiting: list[Box] = []
     for piece in cut:
-        if piece is COMMA and done and not waiting:
+        if piece is boxes.COMMA and done and not waiting:
             done[-1] = Row((done[-1], piece))
         elif isinstance(piece, Atom) and piece.role in ("operator", "relation", "mark", "space"):
             waiting.append(piece)

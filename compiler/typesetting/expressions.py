@@ -5,37 +5,11 @@ from __future__ import annotations
 from collections.abc import Iterable, Mapping
 
 from epic.compiler.evaluation import evaluate
-from epic.compiler.ir import build, printing
-from epic.compiler.ir.nodes import (
-    Apply,
-    Expr,
-    Index,
-    Named,
-    Number,
-    Quantity,
-    Ref,
-    Series,
-    Stack,
-    Sum,
-    Table,
-)
+from epic.compiler.ir import build, nodes, printing
+from epic.compiler.ir.nodes import Apply, Expr, Index, Number
 from epic.compiler.ir.printing import AND, ATOM, COMPARISON, NOT, OR, POWER, PRODUCT, SUM
-from epic.compiler.typesetting.boxes import (
-    GAP,
-    MINUS,
-    NEGATIVE,
-    PLUS,
-    THIN,
-    Atom,
-    Box,
-    Fenced,
-    Quotient,
-    Root,
-    Row,
-    Scripted,
-    joined,
-    row,
-)
+from epic.compiler.typesetting import boxes
+from epic.compiler.typesetting.boxes import Atom, Box, Fenced, Quotient, Row, Scripted, joined, row
 from epic.compiler.typesetting.symbols import EQUILIBRIA, number, numeral, raised, symbol, word
 
 _RELATIONS = {"==": "=", "!=": "≠", "<=": "≤", ">=": "≥"}
@@ -73,22 +47,22 @@ class _Setter:
         match expr:
             case Number():
                 return _exact(expr)
-            case Ref() if expr.name.endswith(")"):
+            case nodes.Ref() if expr.name.endswith(")"):
                 kind, _, flow = expr.name[:-1].partition("(")
                 return Row((word(kind), Fenced(symbol(flow, self._indices(expr.indices))))), POWER
-            case Ref() | Named():
+            case nodes.Ref() | nodes.Named():
                 return symbol(expr.name, self._indices(expr.indices)), ATOM
-            case Sum():
+            case nodes.Sum():
                 sign = Scripted(Atom("∑", "large"), index_box(expr.index, self.letters))
-                return Row((sign, THIN, self.box(expr.body, PRODUCT))), PRODUCT
-            case Table():
+                return Row((sign, boxes.THIN, self.box(expr.body, PRODUCT))), PRODUCT
+            case nodes.Table():
                 return self._table(expr), ATOM
-            case Stack():
+            case nodes.Stack():
                 listed = Fenced(self._list(expr.items), "[", "]")
                 return Scripted(listed, joined(self._indices(expr.indices))), ATOM
-            case Series():
+            case nodes.Series():
                 return Row((word(expr.label), Fenced(self.box(expr.time)))), POWER
-            case Quantity():
+            case nodes.Quantity():
                 return self._quantity(expr), POWER if expr.args or expr.at else ATOM
         assert isinstance(expr, Apply)
         return self._operator(expr)
@@ -99,19 +73,19 @@ class _Setter:
             return self._sum(args), SUM
         if op == "mul" or op in build.DIVISIONS:
             negative, size = self._signed(expr)
-            return (Row((NEGATIVE, size)), SUM) if negative else (size, PRODUCT)
+            return (Row((boxes.NEGATIVE, size)), SUM) if negative else (size, PRODUCT)
         if op == "pow" and args[1] is build.HALF:
-            return Root(self.box(args[0])), POWER
+            return boxes.Root(self.box(args[0])), POWER
         if op == "pow":
             return self._power(*args), POWER
         if op in build.COMPARISONS:
             return self._comparison(expr), COMPARISON
         if op in ("and", "or"):
             level = AND if op == "and" else OR
-            between = Row((GAP, self._word(op), GAP))
+            between = Row((boxes.GAP, self._word(op), boxes.GAP))
             return joined([self.box(arg, level + 1) for arg in args], between), level
         if op == "not":
-            return Row((self._word(op), GAP, self.box(args[0], POWER))), NOT
+            return Row((self._word(op), boxes.GAP, self.box(args[0], POWER))), NOT
         if op in _FENCES:
             return Fenced(self.box(args[0]), *_FENCES[op]), ATOM
         if op == "if":
@@ -136,7 +110,8 @@ class _Setter:
         items: list[Box] = []
         for term in terms:
             negative, size = self._signed(term)
-            items += [MINUS if negative else PLUS] if items else [NEGATIVE] * negative
+            sign = boxes.MINUS if negative else boxes.PLUS
+            items += [sign] if items else [boxes.NEGATIVE] * negative
             items.append(size)
         return row(*items)
 
@@ -156,8 +131,8 @@ class _Setter:
         items: list[Box] = []
         for k, factor in enumerate(factors, start=1):
             # A sum over an index reaches to the end of its term, so it needs brackets unless last.
-            is_open = isinstance(factor, Number) or (isinstance(factor, Sum) and k == len(factors))
-            box = self.box(factor, PRODUCT if is_open else POWER)
+            is_last_sum = isinstance(factor, nodes.Sum) and k == len(factors)
+            box = self.box(factor, PRODUCT if is_last_sum or isinstance(factor, Number) else POWER)
             items += [*_between(items[-1], box), box] if items else [box]
         return row(*items)
 
@@ -168,11 +143,11 @@ class _Setter:
         return raised(box, self.box(exponent))
 
     def _choice(self, condition: Expr, then: Expr, otherwise: Expr) -> Box:
-        first = Row((self.box(then), GAP, self._word("if"), GAP, self.box(condition)))
-        second = Row((self._word("else"), GAP, self.box(otherwise)))
+        first = Row((self.box(then), boxes.GAP, self._word("if"), boxes.GAP, self.box(condition)))
+        second = Row((self._word("else"), boxes.GAP, self.box(otherwise)))
         return Fenced(joined([first, second]), "{", "}")
 
-    def _table(self, expr: Table) -> Box:
+    def _table(self, expr: nodes.Table) -> Box:
         values, indices = expr.data.array, self._indices(expr.indices)
         if values.tolist() == list(range(1, len(values) + 1)):
             return Row((self._word("position"), Fenced(joined(indices))))
@@ -181,7 +156,7 @@ class _Setter:
         listed = joined([number(value, 12) for value in values.tolist()])
         return Scripted(Fenced(listed, "[", "]"), joined(indices))
 
-    def _quantity(self, expr: Quantity) -> Box:
+    def _quantity(self, expr: nodes.Quantity) -> Box:
         if expr.name == "coordinate":
             return raised(self.box(expr.args[0], ATOM), EQUILIBRIA.get(expr.at, word(expr.at)))
         if expr.name == "value":
@@ -209,7 +184,7 @@ def _exact(expr: Number) -> tuple[Box, int]:
     above, _, below = written.partition("/")
     size = Quotient(numeral(above), numeral(below)) if below else numeral(above)
     if expr.value < 0:
-        return Row((NEGATIVE, size)), SUM
+        return Row((boxes.NEGATIVE, size)), SUM
     return size, ATOM if isinstance(size, Atom) else PRODUCT
 
 
@@ -220,7 +195,7 @@ def _between(left: Box, right: Box) -> list[Box]:
         return [_DOT]
     if any(isinstance(x, Atom) and x.role == "variable" and x.text[1:] for x in (last, first)):
         return [_DOT]
-    return [THIN] * (isinstance(first, Atom) and first.role in ("word", "large"))
+    return [boxes.THIN] * (isinstance(first, Atom) and first.role in ("word", "large"))
 
 
 def _edge(box: Box, side: int) -> Box:

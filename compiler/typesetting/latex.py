@@ -5,18 +5,8 @@ from __future__ import annotations
 import re
 from collections.abc import Iterable
 
-from epic.compiler.typesetting.boxes import (
-    THIN,
-    Atom,
-    Box,
-    Fenced,
-    Quotient,
-    Root,
-    Row,
-    Scripted,
-    is_tall,
-    parts,
-)
+from epic.compiler.typesetting import boxes
+from epic.compiler.typesetting.boxes import THIN, Atom, Box, is_tall, parts
 from epic.compiler.typesetting.characters import MATH, latex_text
 
 _SIGNS = MATH | {"{": r"\{", "}": r"\}", "^": r"{}^{\wedge}"}
@@ -27,21 +17,21 @@ def latex(box: Box) -> str:
     match box:
         case Atom():
             return _atom(box)
-        case Row():
+        case boxes.Row():
             return _joined(map(latex, box.items))
-        case Fenced():
+        case boxes.Fenced():
             left, right = (_SIGNS.get(fence, fence) for fence in (box.left, box.right))
             if is_tall(box.body):
                 left, right = rf"\left{left}", rf"\right{right}"
             return _joined([left, latex(box.body), right])
-        case Quotient():
+        case boxes.Quotient():
             return rf"\frac{{{latex(box.above)}}}{{{latex(box.below)}}}"
-        case Root():
+        case boxes.Root():
             return rf"\sqrt{{{latex(box.body)}}}"
-        case Scripted():
-            base = (
-                latex(box.base) if isinstance(box.base, Atom | Fenced) else f"{{{latex(box.base)}}}"
-            )
+        case boxes.Scripted():
+            base = latex(box.base)
+            if not isinstance(box.base, Atom | boxes.Fenced):
+                base = f"{{{base}}}"
             scripts = (("_", box.below), ("^", box.above))
             return base + "".join(
                 f"{mark}{{{latex(script)}}}" for mark, script in scripts if script

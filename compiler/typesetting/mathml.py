@@ -5,16 +5,8 @@ from __future__ import annotations
 import html
 import unicodedata
 
-from epic.compiler.typesetting.boxes import (
-    Atom,
-    Box,
-    Fenced,
-    Quotient,
-    Root,
-    Row,
-    Scripted,
-    is_tall,
-)
+from epic.compiler.typesetting import boxes
+from epic.compiler.typesetting.boxes import Atom, Box, is_tall
 from epic.compiler.typesetting.characters import printable
 
 # Given outright, because a browser takes an operator at the start of a piece for a sign.
@@ -30,16 +22,16 @@ def _element(box: Box) -> str:
     match box:
         case Atom():
             return _atom(box)
-        case Row():
+        case boxes.Row():
             return _tag("mrow", *box.items)
-        case Fenced():
+        case boxes.Fenced():
             left, right = (_operator(x, "0", is_tall(box.body)) for x in (box.left, box.right))
             return f"<mrow>{left}{_element(box.body)}{right}</mrow>"
-        case Quotient():
+        case boxes.Quotient():
             return _tag("mfrac", box.above, box.below)
-        case Root():
+        case boxes.Root():
             return _tag("msqrt", box.body)
-        case Scripted():
+        case boxes.Scripted():
             name = "m" + "sub" * bool(box.below) + "sup" * bool(box.above)
             return _tag(name, *filter(None, (box.base, box.below, box.above)))
     rows = ("".join(_tag("mtd", cell) for cell in cells) for cells in box.rows)

@@ -2,10 +2,8 @@
 
 from __future__ import annotations
 
-from pathlib import Path
-
 from epic.api.base import Methods
-from epic.files import PathLike, write_file
+from epic.files import PathLike, as_path, write_file
 from epic.grammar import limits
 from epic.grammar.decoding import read_source
 from epic.grammar.diagnostics import warn
@@ -15,7 +13,7 @@ def import_sbml(path: PathLike) -> str:
     """The text of a spec for an SBML file of Level 2 or 3. `epic.loads` compiles it."""
     from epic.compiler.sbml.importing import import_source
 
-    text, warnings = import_source(read_source(Path(path), limits.TABLE_BYTES))
+    text, warnings = import_source(read_source(as_path(path), limits.TABLE_BYTES))
     warn(warnings)
     return text
 

@@ -134,8 +134,6 @@ def require_format(path: Path, endings: Sequence[str]) -> None:
     ending = path.suffix.lower()
     if ending in endings or ending not in _FORMATS:
         return
-    if ending == ".epi":
-        raise error("E073", f"this command does not write a spec, and would replace {path}")
     hint = None
     if ending in (*PICTURES, *_OTHER_PICTURES):
         hint = "pictures come from `--plot FILE`, `epic diagram` and `epic report`"

@@ -7,7 +7,7 @@ import typer
 
 from epic.cli import options
 from epic.cli.destination import SHEETS, TABLE, Destination, require_format
-from epic.cli.opening import open_model
+from epic.cli.opening import open_model, require_readable
 from epic.files import as_path, write_file
 
 _Data = Annotated[
@@ -59,6 +59,7 @@ def command(
 ) -> None:
     """Estimate parameters from data, with intervals."""
     from epic.results.sheets import sheet
+    from epic.spec import split_at_commas
 
     sampling = {"--samples": samples, "--chains": chains, "--draws": draws}
     options.only_with("--bayes", bayes, sampling)
@@ -68,7 +69,10 @@ def command(
     to = Destination((".epi", *TABLE, ".txt"), output, as_json, plot, {"--draws": draws})
     to.protect(as_path(data), "the data")
     counts = {name: n for name, n in (("samples", samples), ("chains", chains)) if n is not None}
-    fit = open_model(spec, scenario, settings, to).fit(
+    model = open_model(spec, scenario, settings, to)
+    names = (name for text in estimate or () for name in split_at_commas(text) if name)
+    require_readable(model, "--estimate", names, "input")
+    fit = model.fit(
         as_path(data), estimate, time=time, profile=profile, bayes=bayes, seed=seed, **counts
     )
     to.draw(fit, until=until)

@@ -2,7 +2,6 @@
 
 import os
 import re
-import shlex
 from pathlib import Path
 from typing import Annotated
 
@@ -41,7 +40,7 @@ def command(name: _Name = Path("model"), example: _Example = "sir") -> None:
         raise error("E001", f"{target} exists already", None, hint)
     for target, content in files.items():
         write_file(target, content)
-    show(f"Wrote {path}. Edit it, then run: epic compile {_for_a_shell(path)}")
+    show(f"Wrote {path}. Edit it, then run: epic compile {reading.for_a_shell(str(path))}")
 
 
 def _bundled(name: str) -> Path:
@@ -54,15 +53,7 @@ def _bundled(name: str) -> Path:
 
 def _renamed(original: Path, copy: Path) -> bytes:
     """The commands that its comments suggest must run the copy, not the bundled spec."""
-    name = _for_a_shell(Path(copy.name))
+    name = reading.for_a_shell(copy.name)
     suggestion = re.compile(rf"(\bepic \w+ ){original.stem}\b")
     text = suggestion.sub(lambda found: found[1] + name, original.read_text("utf-8"))
     return text.encode("utf-8", "replace")
-
-
-def _for_a_shell(path: Path) -> str:
-    """Double quotes serve every shell, unless the name has what they do not protect."""
-    name = " ".join(str(path).splitlines())
-    if re.search(r'["$`!]', name):
-        return shlex.quote(name)
-    return name if re.fullmatch(r"[\w./\\:-]+", name) else f'"{name}"'

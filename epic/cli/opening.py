@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Iterable
 from typing import TYPE_CHECKING, Literal
 
 from epic.cli.console import note
 from epic.cli.options import at_most_one
+from epic.cli.reading import refuse_list
 from epic.files import as_path
 from epic.grammar.diagnostics import error
 
@@ -38,6 +38,7 @@ def configured(model: Model, scenario: str | None, settings: list[str] | None) -
     """`--set` comes after the scenario, and so wins."""
     from epic.model import Model
 
+    refuse_list("--scenario", scenario or "")
     each = [part for setting in settings or () for part in _assignments(setting)]
     spec = model._spec.with_scenario(scenario) if scenario else model._spec
     return Model(spec.with_settings(each, "--set"))
@@ -47,12 +48,8 @@ def require_readable(
     model: Model, flag: str, texts: Iterable[str], place: Literal["output", "claim", "input"]
 ) -> None:
     """Before the work, and so that an error names the option."""
-    from epic.spec import split_at_commas
-
     for text in texts:
-        if len(parts := split_at_commas(text)) > 1 and not re.search(r"\d,\d", text):
-            hint = f"write `{flag} {parts[0]} {flag} {parts[1]}`, if the command takes several"
-            raise error("E073", f"{flag} takes one value at a time, not `{text}`", None, hint)
+        refuse_list(flag, text)
         if place == "input":
             model._spec.input(text, flag)
         else:

@@ -48,8 +48,7 @@ Plot = Annotated[Path | None, file("Draw it, as .png, .svg or .pdf.")]
 Until = Annotated[float | None, number("T", "The last time. [default: the end of the span]")]
 Every = Annotated[float | None, number("DT", "The time between rows.")]
 Seconds = Annotated[
-    float,
-    typer.Option(metavar="S", help="The time allowed for algebra; the rest is done in numbers."),
+    float, number("S", "The time allowed for algebra; the rest is done in numbers.")
 ]
 Seed = Annotated[int | None, whole_number("Fix the random numbers. [default: 0]", "S")]
 Spread = Annotated[

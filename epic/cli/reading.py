@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 import os
 import re
+import shlex
 from fractions import Fraction
 from pathlib import Path
 from typing import NamedTuple
@@ -52,6 +53,25 @@ def file_name(typed: str) -> Path:
     return as_path(typed)
 
 
+def refuse_list(flag: str, typed: str) -> None:
+    """A decimal comma, as in `0,5`, is left for the parser to explain."""
+    from epic.spec import split_at_commas
+
+    parts = split_at_commas(typed)
+    if len(parts) > 1 and all(parts) and not re.search(r"\b\d+,\d", typed):
+        first, second = map(for_a_shell, parts[:2])
+        hint = f"write `{flag} {first} {flag} {second}`, if the command takes several"
+        raise error("E073", f"{flag} takes one value at a time, not `{typed}`", None, hint)
+
+
+def for_a_shell(text: str) -> str:
+    """Double quotes serve every shell, unless the text has what they do not protect."""
+    line = " ".join(text.splitlines())
+    if re.search(r'["$`!]', line):
+        return shlex.quote(line)
+    return line if re.fullmatch(r"[\w./\\:=-]+", line) else f'"{line}"'
+
+
 def spans(typed: list[str]) -> dict[str, tuple[float, float]]:
     """The ends of each `P=A..B`, by name."""
     ranges = _ranges(typed)
@@ -74,6 +94,7 @@ def _ranges(typed: list[str]) -> dict[str, _Range]:
 
 
 def _named_range(typed: str) -> tuple[str, _Range]:
+    refuse_list("--vary", typed)
     name, _, ends = typed.rpartition("=")  # The last, since a label such as >=65 has one too.
     if name.strip() and (match := _RANGE.fullmatch(ends)):
         low, high = _number(match["low"]), _number(match["high"])

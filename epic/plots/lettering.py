@@ -13,16 +13,8 @@ from matplotlib.path import Path
 from matplotlib.textpath import TextPath, text_to_path
 from matplotlib.transforms import Affine2D
 
-from epic.compiler.typesetting.boxes import (
-    SCRIPT_SCALE,
-    Atom,
-    Box,
-    Fenced,
-    Quotient,
-    Root,
-    Row,
-    Scripted,
-)
+from epic.compiler.typesetting import boxes
+from epic.compiler.typesetting.boxes import SCRIPT_SCALE, Atom, Box
 from epic.compiler.typesetting.characters import printable
 
 _AXIS = 0.26
@@ -57,23 +49,23 @@ def lettering(box: Box) -> Lettering:
     match box:
         case Atom():
             return _atom(box)
-        case Row():
+        case boxes.Row():
             return _beside([lettering(item) for item in box.items])
-        case Fenced():
+        case boxes.Fenced():
             body = lettering(box.body)
             return _beside([_grown(box.left, body), body, _grown(box.right, body)])
-        case Quotient():
+        case boxes.Quotient():
             return _quotient(lettering(box.above), lettering(box.below))
-        case Root():
+        case boxes.Root():
             body = lettering(box.body)
             roofed = _merged([body, _rule(body.width, body.top + 0.08)])
             return _beside([_grown("√", roofed), roofed])
-        case Scripted():
+        case boxes.Scripted():
             base = lettering(box.base)
             places = ((box.below, base.bottom + 0.02), (box.above, base.top - 0.3))
             scripts = [lettering(s).moved(base.width, y, SCRIPT_SCALE) for s, y in places if s]
             return _merged([base, *scripts])
-    return stacked([lettering(Row(cells)) for cells in box.rows])
+    return stacked([lettering(boxes.Row(cells)) for cells in box.rows])
 
 
 def stacked(lines: Sequence[Lettering]) -> Lettering:
