@@ -19,7 +19,9 @@ _MARKS = (
 _XML_ENCODING = re.compile(rb"""\s*<\?xml[^>]*encoding\s*=\s*["']([\w.-]+)""")
 _LAST_RESORT = "cp1252"
 SAVE_HINT = "save the file in UTF-8"
-_CONTROLS = frozenset(map(chr, range(32))) - set("\t\n\r\f\v")
+_CONTROL = re.compile(r"[\x00-\x08\x0e-\x1f]")
+# One random byte in ten is a control character, and a text has only a few strays.
+_TEXT_FOR_A_STRAY = 20
 
 
 def read_bytes(path: Path, most: int, span: Span | None = None) -> bytes:
@@ -57,8 +59,12 @@ def decode(name: str, data: bytes) -> Source | None:
             text = data.decode(encoding)
         except (UnicodeError, LookupError):
             continue
-        if _CONTROLS.isdisjoint(text.removesuffix("\x1a")):
-            return source_of(name, text, is_guessed=encoding == _LAST_RESORT)
+        source = source_of(name, text, is_guessed=encoding == _LAST_RESORT)
+        if not (stray := _CONTROL.search(source.text)):
+            return source
+        if not source.is_guessed and _CONTROL.subn("", text)[1] * _TEXT_FOR_A_STRAY <= len(text):
+            message = f"there is an unseen control character here, U+{ord(stray[0]):04X}"
+            raise error("E002", message, Span(source, *stray.span()), "type this line again")
     return None
 
 

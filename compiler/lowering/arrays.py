@@ -33,7 +33,7 @@ def lower_axis(statement: tree.Axis, symbols: Symbols) -> Axis:
             labels = _numbered(node)
         case tree.Call(function=tree.Name(text="labels")):
             path, column = _file(node, symbols)
-            labels = tables.read_labels(path, column, node.span)
+            labels = tables.read_labels(path, column, node.span, statement.name.text)
         case _:
             hint = 'write `[child, adult]`, `1..16` or `labels("file.csv")`'
             raise error("E032", "these are not the labels of an axis", node.span, hint)

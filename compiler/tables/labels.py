@@ -7,14 +7,18 @@ from pathlib import Path
 
 from epic.compiler.ir.nodes import Axis
 from epic.compiler.tables.layout import Clues, keys_of, read_table
-from epic.compiler.tables.numerals import is_number
-from epic.compiler.tables.spelling import as_label, is_empty, key, quoted
+from epic.compiler.tables.numerals import holds_numbers, is_number
+from epic.compiler.tables.spelling import as_label, is_empty, key, quoted, words
 from epic.compiler.tables.table import Table
 from epic.grammar import limits
 from epic.grammar.decoding import code_page_warning
-from epic.grammar.diagnostics import Span, did_you_mean, listed, warn
+from epic.grammar.diagnostics import Diagnostic, Span, did_you_mean, listed, warn
 
 _COUNTER_NAMES = frozenset({"", "#", "no", "no.", "nomor", "index", "unnamed: 0"})
+_HEADER_WORDS = (
+    "label", "labels", "name", "names", "group", "groups", "age", "region", "stage", "nama",
+    "kelompok", "umur", "usia", "wilayah",
+)  # fmt: skip
 _DATE_LIKE = re.compile(
     r"\d\d?-(jan|feb|mar|apr|ma[yr]|mei|ju[nl]|aug|agu|sep|o[ck]t|nov|de[cs])"
     r"|(jan|feb|mar|apr|ma[yr]|mei|ju[nl]|aug|agu|sep|o[ck]t|nov|de[cs])-\d\d"
@@ -52,7 +56,9 @@ class Matcher:
         return did_you_mean(cell, labels[:1000]) or f"its labels are {listed(map(quoted, labels))}"
 
 
-def read_labels(path: Path, column: str | None, span: Span | None) -> tuple[str, ...]:
+def read_labels(
+    path: Path, column: str | None, span: Span | None, axis: str = ""
+) -> tuple[str, ...]:
     """The distinct labels of a column, the first by default, in order of first appearance."""
     table = read_table(path, Clues(keys_of([column])), span)
     chosen = _default_column(table) if column is None else table.column(column)
@@ -66,6 +72,10 @@ def read_labels(path: Path, column: str | None, span: Span | None) -> tuple[str,
     doubtful = [label for label in labels.values() if not label.isascii()]
     if doubtful and table.origin.is_guessed:
         warn([code_page_warning(doubtful, span)])
+    if column is None and _may_lack_header(table, chosen, axis):
+        message = f"{quoted(table.names[chosen])} is taken for the header of {path}, and no label"
+        hint = f"if it is a label, put a header above it; if not, {_NAME_HINT}"
+        warn([Diagnostic("W004", message, span, hint)])
     return tuple(labels.values())
 
 
@@ -106,6 +116,15 @@ def _check_header_is_no_row(table: Table) -> None:
     if re.match(r"[<>]?\d", first) or (first and stray_number) or detached:
         hint = f"put a row of column names above the labels; if this is one, {_NAME_HINT}"
         raise table.header_error(None, "E060", "this does not look like a header", hint)
+
+
+def _may_lack_header(table: Table, chosen: int, axis: str) -> bool:
+    """Among words alone, only its wording tells a header from a first label."""
+    if "" in table.names or any(holds_numbers(table, at) for at in table.columns if at != chosen):
+        return False
+    below = {word for cell in set(table.cells(chosen)) for word in words(cell)}
+    own = set(words(table.names[chosen])) - below
+    return own.isdisjoint([*_HEADER_WORDS, *words(axis)])
 
 
 def _check_single_header(table: Table, chosen: int) -> None:

@@ -5,7 +5,7 @@ import pytest
 
 from epic.compiler.ir.nodes import Axis
 from epic.compiler.tables import read_array, read_labels
-from epic.grammar.diagnostics import EpicError
+from epic.grammar.diagnostics import EpicError, EpicWarning
 
 Write = Callable[[str | bytes], Path]
 AGE = Axis("age", ("child", "adult"))
@@ -96,3 +96,32 @@ def test_labels_are_distinct_and_in_order_of_appearance(write: Write) -> None:
 def test_doubtful_labels_are_refused(write: Write, text: str, message: str) -> None:
     with pytest.raises(EpicError, match=message):
         read_labels(write(text), None, None)
+
+
+@pytest.mark.parametrize("text", ["child\nadult", "infant\n1-4\n5-9", "Town A\nTown B", "a,x\nb,y"])
+def test_a_first_label_is_not_lost_in_silence(write: Write, text: str) -> None:
+    with pytest.warns(EpicWarning, match="taken for the header"):
+        read_labels(write(text), None, None, "town")
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize(
+    ("text", "column"),
+    [("Town\na\nb", None), ("name\na\nb", None), ("x,n\na,1\nb,2", None), ("x\na\nb", "x")],
+)
+def test_a_plain_header_is_not_doubted(write: Write, text: str, column: str | None) -> None:
+    assert read_labels(write(text), column, None, "town") == ("a", "b")
+
+
+@pytest.mark.parametrize(
+    ("label", "encoding"),
+    [("Москва", "cp1251"), ("Łódź", "cp1250"), ("北京", "gbk"), ("São", "mac-roman")],
+)
+def test_labels_in_another_code_page_are_warned_of(write: Write, label: str, encoding: str) -> None:
+    with pytest.warns(EpicWarning, match="read as Windows-1252"):
+        read_labels(write(f"town,n\n{label},1\nBogor,2".encode(encoding)), None, None)
+
+
+def test_a_stray_control_character_is_pointed_at(write: Write) -> None:
+    with pytest.raises(EpicError, match=r"data.csv:3:6: .* U\+0000"):
+        read_labels(write("age,people\nchild,1\nadult\0,2"), None, None)

@@ -2,8 +2,10 @@ from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
+import pytest
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
+from random_models import SCALE
 
 from epic.compiler.ir.nodes import Axis
 from epic.compiler.tables import read_array, read_labels, read_series
@@ -16,7 +18,7 @@ CELLS = [
     "-", "NA", '"', "Total", "# x", "x:", "01/02/2024", "2024-01-31", "Jan", "²", "\u200b", "\xa0",
 ]  # fmt: skip
 quick = settings(
-    max_examples=200,
+    max_examples=200 * SCALE,
     derandomize=True,
     database=None,
     deadline=None,
@@ -24,6 +26,7 @@ quick = settings(
 )
 
 
+@pytest.mark.filterwarnings("ignore::epic.EpicWarning")
 @quick
 @given(
     header=st.sampled_from(
