@@ -49,7 +49,7 @@ def r0_warnings(
     if numbers.radius.value == 0 and not is_made_up:
         hint = "a rate that falls to zero on the way there, or is zero at t = 0, can cause this"
         yield Diagnostic(
-            "W021", "R0 is 0: no one is infected at the disease-free state", None, hint
+            "W021", "R0 is 0: at the disease-free state, a first case infects no one", None, hint
         )
     if not rest.is_equilibrium:
         yield Diagnostic(

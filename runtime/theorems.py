@@ -18,7 +18,7 @@ from epic.compiler.symbolic.dfe_theorem import dfe_local
 from epic.compiler.symbolic.endemic_theorems import endemic_exists, endemic_local
 from epic.compiler.symbolic.freezing import frozen
 from epic.compiler.symbolic.inference import working_model
-from epic.compiler.symbolic.phrases import Finding, Phrase, assuming
+from epic.compiler.symbolic.phrases import Finding, Phrase, assuming, proved_only_where
 from epic.compiler.symbolic.resizing import resized
 from epic.compiler.symbolic.study import Study
 from epic.compiler.symbolic.workspace import Workspace
@@ -128,7 +128,7 @@ class Theorems:
             return None
         study = found.derivation.provided
         finding = _dies_out(study, Bounds(study.space, sizes))
-        if finding.status != "proved":
+        if finding.status != "proved" or finding.statement:
             return None
         reason = Phrase(
             "With {sizes} at the start, R0 = {formula}.",
@@ -141,10 +141,14 @@ class Theorems:
         finding = self._attempt(lambda: Bounds(self._space).prove())
         if finding.status != "undecided":
             return finding
-        if refutation := self.budget.share(_SEARCH_SHARE, partial(turning_negative, self._frozen)):
-            return refutation
+        refutation = self.budget.share(_SEARCH_SHARE, partial(turning_negative, self._frozen))
         provided = self._attempt(self._provided_region)
-        return provided if provided.status == "proved" else finding
+        if provided.status != "proved":
+            return refutation or finding
+        if refutation and not provided.statement:
+            partly = proved_only_where(provided.provisos)
+            return replace(refutation, reasons=(*refutation.reasons, partly))
+        return provided
 
     def _provided_region(self) -> Finding:
         study = self._study

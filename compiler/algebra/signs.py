@@ -7,12 +7,20 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 
-from epic.compiler.algebra.ratio import Polynomial, factored, homogenised, times, variables
+from epic.compiler.algebra.ratio import (
+    Polynomial,
+    coefficients,
+    factored,
+    homogenised,
+    times,
+    variables,
+)
 from epic.compiler.ir.model import Bound
 
 _MOST_TO_FACTOR = 2_000
 _MOST_FOR_POLYA = 60
 _POLYA_ROUNDS = 3
+_MOST_FOR_DISCRIMINANT = 30
 
 
 @dataclass(frozen=True)
@@ -34,13 +42,14 @@ def sign(polynomial: Polynomial, bounds: Sequence[Bounds], strict: bool = True) 
     for factor, power in factors:
         if power % 2 or strict:
             found = _by_coefficients(factor, bounds, strict, _POLYA_ROUNDS)
+            found = found or _by_discriminant(factor, bounds, strict)
             if found is None:
                 return None
             result *= found**power
     return result
 
 
-def on_orthant(polynomial: Polynomial, bounds: Sequence[Bounds]) -> Polynomial:
+def _on_orthant(polynomial: Polynomial, bounds: Sequence[Bounds]) -> Polynomial:
     """A polynomial with the same signs, in which each variable with a bound is positive."""
     one = polynomial.context().constant(1)
     for place in variables(polynomial):
@@ -65,7 +74,7 @@ def _by_coefficients(
     closed = [k for k in used if not bounds[k].is_open or _is_unbounded(bounds[k])]
     if strict and any(math.isfinite(bounds[k].high - bounds[k].low) for k in closed):
         return _at_ends_too(polynomial, bounds, closed)
-    mapped = on_orthant(polynomial, bounds)
+    mapped = _on_orthant(polynomial, bounds)
     signed = [k for k in used if _is_unbounded(bounds[k])]
     if signed and any(powers[k] % 2 for powers in mapped.monoms() for k in signed):
         return None
@@ -78,6 +87,17 @@ def _by_coefficients(
         if len(signs) == 1:
             return 1 if signs.pop() else -1
         mapped = times(mapped, multiplier) if rounds else mapped
+    return None
+
+
+def _by_discriminant(polynomial: Polynomial, bounds: Sequence[Bounds], strict: bool) -> int | None:
+    """A quadratic without two real roots has the sign of its leading coefficient."""
+    for place in variables(polynomial) if len(polynomial) <= _MOST_FOR_DISCRIMINANT else ():
+        if polynomial.degrees()[place] == 2:
+            c, b, a = coefficients(polynomial, place)
+            lead = _by_coefficients(a, bounds, strict)
+            if lead and _by_coefficients(b * b - 4 * a * c, bounds, strict) == -1:
+                return lead
     return None
 
 

@@ -46,10 +46,19 @@ class Bounds:
         self.space, self.field, self.model = space, space.field, space.model
         self.rates = equations.derivatives(self.model.states, self.model.flows)
         self.totals: list[Total] = []
+        self.starts: tuple[Expr, ...] = ()
+        """The conditions on a start, where not every non-negative one will do."""
         self._sizes = sizes or {}
 
     def prove(self) -> Finding:
-        if state := self.may_turn_negative():
+        """For all non-negative starts, or else for those within the limits of the totals."""
+        self.totals, self.starts = [], ()
+        self._bound(self._populations(by_stage=False))
+        self._bound(self._populations(by_stage=True))
+        falling = [state for state in self.model.states if not self._holds_at_zero(state)]
+        left = [state.name for state in self.model.states if not self._total_of(state.name)]
+        unbounded = tuple(name for name in left if name in self._active)
+        if state := next((s for s in falling if unbounded or not self._holds_in_limits(s)), None):
             return Finding.undecided(
                 Phrase(
                     "The rate of change of {name} could not be shown to be non-negative where "
@@ -57,11 +66,7 @@ class Bounds:
                     name=state.ref,
                 )
             )
-        self.totals = []
-        self._bound(self._populations(by_stage=False))
-        self._bound(self._populations(by_stage=True))
-        left = [state.name for state in self.model.states if not self._total_of(state.name)]
-        if unbounded := tuple(name for name in left if name in self._active):
+        if unbounded:
             return self._unbounded(unbounded)
         reasons = [Phrase("Where a compartment is empty, its rate of change is not negative.")]
         reasons += [total.reason for total in self.totals]
@@ -72,15 +77,37 @@ class Bounds:
                     names=tuple(self.model.variables[name].ref for name in left),
                 )
             )
-        return Finding("proved", tuple(reasons))
+        if not falling:
+            return Finding("proved", tuple(reasons))
+        self.starts = self.conditions(with_equalities=False)
+        statement = Phrase(
+            "Solutions that start in the region {conditions} stay non-negative, and never leave "
+            "it.",
+            conditions=self.starts,
+        )
+        return Finding("proved", tuple(reasons), statement=statement)
 
-    def may_turn_negative(self) -> Variable | None:
-        for state in self.model.states:
-            if state.low < 0 or not self._holds_at_zero(state.name):
-                return state
-        return None
+    def conditions(self, with_equalities: bool = True) -> tuple[Expr, ...]:
+        """The limits of the totals."""
+        return tuple(
+            build.apply(
+                "==" if total.is_exact and with_equalities else "<=",
+                self.sum_of(total.names),
+                self.space.write(total.limit),
+            )
+            for total in self.totals
+            if total.limit is not None
+        )
 
-    def on_simplex(self, ratio: Ratio, names: Names, size: Ratio, slack: bool) -> Ratio:
+    def within_limits(self, ratio: Ratio, with_equalities: bool = True) -> Ratio:
+        """In non-negative unknowns that cover the region of `conditions`."""
+        for total in self.totals:
+            if total.limit and not ratio.variables.isdisjoint(map(self.space.place, total.names)):
+                slack = not (total.is_exact and with_equalities)
+                ratio = self._on_simplex(ratio, total.names, total.limit, slack)
+        return ratio
+
+    def _on_simplex(self, ratio: Ratio, names: Names, size: Ratio, slack: bool) -> Ratio:
         """With some compartments made to add up to `size`, or with `slack` to at most that."""
         shares = {
             self.space.place(name): self.field.generator(self.space.place(name)) for name in names
@@ -94,10 +121,21 @@ class Bounds:
     def sum_of(self, names: Names) -> Expr:
         return build.add(*(self.model.variables[name].ref for name in names))
 
-    def _holds_at_zero(self, name: str) -> bool:
-        field = self.field
-        rate = emptying(lambda ref: ref.name == name, field.ranges)(self.rates[name])
-        return field.ranges.nonnegative(rate) or field.is_nonnegative(field.of(rate))
+    def _at_zero(self, state: Variable) -> Expr:
+        return emptying(lambda ref: ref.name == state.name, self.field.ranges)(
+            self.rates[state.name]
+        )
+
+    def _holds_at_zero(self, state: Variable) -> bool:
+        field, rate = self.field, self._at_zero(state)
+        return state.low >= 0 and (
+            field.ranges.nonnegative(rate) or field.is_nonnegative(field.of(rate))
+        )
+
+    def _holds_in_limits(self, state: Variable) -> bool:
+        """In fractions, births such as `m*(1 - p*I)` are negative only beyond the whole."""
+        rate = self.within_limits(self.field.of(self._at_zero(state)), with_equalities=False)
+        return state.low >= 0 and self.field.is_nonnegative(self.field.reduced(rate))
 
     @cached_property
     def _active(self) -> list[str]:
@@ -161,7 +199,7 @@ class Bounds:
                 return None
             supply += (slopes[name] + decay) ** 2 / (crowding * 4)
             rest += crowding * field.generator(self.space.place(name)) ** 2
-        if not (field.is_nonnegative(supply) and field.is_nonnegative(-rest)):
+        if not (field.is_nonnegative(change.constant) and field.is_nonnegative(-rest)):
             return None
         if feeds := {name: slope for name, slope in slopes.items() if slope and name not in names}:
             return self._fed(names, supply, decay, feeds)
@@ -220,7 +258,7 @@ class Bounds:
         field = self.field
         for whole in self._wholes(names):
             beyond = whole + field.generator(field.unknown("excess"))
-            if field.is_nonnegative(-field.reduced(self.on_simplex(change, names, beyond, False))):
+            if field.is_nonnegative(-field.reduced(self._on_simplex(change, names, beyond, False))):
                 reason = Phrase(
                     "{total} cannot grow above {limit}, so it stays below that or its initial "
                     "value.",

@@ -45,9 +45,17 @@ def dfe_global(study: Study, bounds: Bounds) -> Finding:
                     Phrase("There the infected compartments x satisfy x' ≤ (F - V)·x."),
                     proof.function(),
                 ),
+                statement=_from_some(bounds.starts) if bounds.starts else None,
             )
     return Finding.undecided(
         Phrase("No region was found that attracts every solution and on which x' ≤ (F - V)·x.")
+    )
+
+
+def _from_some(starts: tuple[Expr, ...]) -> Phrase:
+    return Phrase(
+        "If R0 < 1, the disease dies out from every start in the region {conditions}.",
+        conditions=starts,
     )
 
 
@@ -74,10 +82,10 @@ class _Proof:
         )
         if self.totals:
             yield _Region(
-                self._within_totals,
+                self.bounds.within_limits,
                 Phrase(
                     "Every solution tends to the region {conditions}, and never leaves it.",
-                    conditions=self._total_conditions(),
+                    conditions=self.bounds.conditions(),
                 ),
             )
         for uses_totals in (False, True) if self.totals else (False,):
@@ -94,7 +102,7 @@ class _Proof:
             reason = Phrase(
                 "By comparison with the linear equations without infection, every solution tends "
                 "to the region {conditions}, and never leaves it.",
-                conditions=(*caps, *(self._total_conditions() if uses_totals or exact else ())),
+                conditions=(*caps, *(self.bounds.conditions() if uses_totals or exact else ())),
             )
             yield _Region(partial(self._within_caps, capped, exact), reason)
 
@@ -126,23 +134,6 @@ class _Proof:
     def _unknown(self, name: str) -> Ratio:
         return self.field.generator(self.space.place(name))
 
-    def _total_conditions(self) -> tuple[Expr, ...]:
-        return tuple(
-            build.apply(
-                "==" if total.is_exact else "<=",
-                self.bounds.sum_of(total.names),
-                self.space.write(total.limit),
-            )
-            for total in self.totals
-            if total.limit
-        )
-
-    def _within_totals(self, ratio: Ratio) -> Ratio:
-        for total in self.totals:
-            if total.limit and not ratio.variables.isdisjoint(map(self.space.place, total.names)):
-                ratio = self.bounds.on_simplex(ratio, total.names, total.limit, not total.is_exact)
-        return ratio
-
     def _within_caps(self, capped: list[str], exact: tuple[Total, ...], ratio: Ratio) -> Ratio:
         ratio = self._without_remainders(ratio, exact, capped)
         below = {
@@ -172,13 +163,21 @@ class _Proof:
         wanted = exposed if uses_totals else reachable(self._feeders(), exposed)
         capped = [name for name in study.healthy if name in wanted]
         room = [study.dfe[name] - self._unknown(name) for name in capped]
-        onto = self._within_totals if uses_totals else _everywhere
+        onto = self.bounds.within_limits if uses_totals else _everywhere
         matrix = [self._return_rates(name, capped, uses_totals) for name in capped]
         stays_below = all(
-            self.is_nonnegative(onto, linear.dot(row, room) - study.steady.rates[name])
+            self._is_below(name, linear.dot(row, room), onto)
             for name, row in zip(capped, matrix, strict=True)
         )
         return capped if stays_below and stability.is_m_matrix(self.field, matrix) else []
+
+    def _is_below(self, name: str, bound: Ratio, onto: Callable[[Ratio], Ratio]) -> bool:
+        """At once, or by way of the rate without infection: logistic growth leaves a square."""
+        rate = self.study.steady.rates[name]
+        quiet = self.field.of(self.study.infection.quiet_rates[name])
+        return self.is_nonnegative(onto, bound - rate) or all(
+            self.is_nonnegative(onto, gap) for gap in (bound - quiet, quiet - rate)
+        )
 
     def _feeders(self) -> dict[str, list[str]]:
         healthy = self.study.healthy

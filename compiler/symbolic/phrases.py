@@ -49,6 +49,10 @@ def assuming(provisos: tuple[Expr, ...]) -> tuple[Phrase, ...]:
     return (Phrase("This assumes that {conditions}.", conditions=provisos),) if provisos else ()
 
 
+def proved_only_where(provisos: tuple[Expr, ...]) -> Phrase:
+    return Phrase("It is proved only where {conditions}.", conditions=provisos)
+
+
 def _plain(part: Part) -> str:
     if isinstance(part, tuple):
         return ", ".join(map(_plain, part))

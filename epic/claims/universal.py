@@ -15,7 +15,7 @@ from epic.compiler.ir import build, rewrite
 from epic.compiler.ir.expand import expand, scalar_assignments, scalariser
 from epic.compiler.ir.model import Assignment, Model
 from epic.compiler.ir.nodes import Apply, Expr, Quantity, Ref
-from epic.compiler.symbolic.phrases import Phrase
+from epic.compiler.symbolic.phrases import Phrase, proved_only_where
 from epic.compiler.symbolic.regimes import Side
 from epic.runtime.reproduction import reproduction
 from epic.runtime.theorems import Theorems
@@ -63,8 +63,7 @@ class Universal:
                 False, right or (where,) if build.is_op(claim, "==") else (*right, where)
             )
         if is_proved:
-            partly = Phrase("It is proved only where {conditions}.", conditions=self._leaned_on)
-            return Outcome(None, (partly,))
+            return Outcome(None, (proved_only_where(self._leaned_on),))
         return Outcome(None, (Phrase("No proof was found, and no counter-example either."), *right))
 
     @cached_property

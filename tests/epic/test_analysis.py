@@ -125,6 +125,8 @@ VITAL = (
         (VITAL + "flows { S -> I = b*S*I*(1 + k*I) }", "p p r u r"),
         (VITAL + "flows { S -> I = b*S*I; R -> I = k*R*I }", "p p r u r"),
         (VITAL + "flows { S -> I = b*S*I*(1 + sin(t)) }", "u u u u u"),
+        # The disease-free state is a square root. The endemic trace is -k*S/50 - B/S.
+        (VITAL + "flows { S -> I = b*S*I; -> S = k*S*(1 - S/50) }", "p p p p p"),
         # With k > 2*B, S turns negative. Otherwise this is SIR with the births B - k/2.
         (VITAL + "flows { S -> I = b*S*I; S -> R = k/2 }", "r p p p p"),
         # S never exceeds the size N0 of the population, so I' ≤ (b*N0 - g)*I.

@@ -65,10 +65,32 @@ def test_a_closed_population_is_proved_for_its_own_size():
     assert "With S + I + R = N0 at the start, R0 = b*N0/g." in theorem.reason
 
 
+def test_a_model_in_fractions_is_proved_within_the_whole():
+    # Li, Smith and Wang (2001). S' is negative at S = 0 only where p*E + q*I > 1.
+    theorems = (
+        quiet("""compartments { S = 0.9, E = 0.05, I = 0.05 }
+    parameters { b = 0.02, k = 0.6, p = 0.1 in 0..1, q = 0.3 in 0..1, e = 0.2, g = 0.1 }
+    equations { S' = b - k*I*S - p*b*E - q*b*I - b*S
+                E' = k*I*S + p*b*E + q*b*I - (e + b)*E; I' = e*E - (g + b)*I }""")
+        .analyze(60)
+        .theorems
+    )
+    for name in ("invariant_region", "dfe_global"):
+        assert theorems[name].status == "proved"
+        assert "in the region S + E + I ≤ 1" in theorems[name].statement
+
+
+def test_a_refuted_region_says_where_it_holds():
+    text = WATER.replace("S -> at m", "S -> at m; S -> = 0.5*r")
+    theorem = quiet(text).analyze().theorems["invariant_region"]
+    assert theorem.status == "refuted"
+    assert "It is proved only where 2*B > r, d > r." in theorem.reason
+
+
 def random_polynomial(rng, names):
     terms = [
         f"{rng.choice([-1, 1]) * rng.choice([1, 1, 2, 0.04, 0.5])}*"
-        + "*".join(rng.sample(names, rng.randint(1, 2)))
+        + "*".join(rng.choices(names, k=rng.randint(1, 2)))
         for _ in range(rng.randint(2, 3))
     ]
     return " + ".join(terms).replace("+ -", "- ")
