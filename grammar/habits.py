@@ -24,7 +24,7 @@ _ANYWHERE = [
     (r"»\\(left|right|[,;!\\])|»\$|»&=", "leave out the marks that only LaTeX needs"),
     (r"\^\s*»\{", "put an exponent in round brackets: `x^(a + b)`, or `exp(a + b)`"),
     (r"_»\{", "write a subscript without braces: `mu_h`"),
-    (r"[-−+*/]\s*»\{", "group with round brackets"),
+    (r"[-−+*/=]\s*»\{", "group with round brackets"),
     # Programs
     (r":»=|»:=", "write `=`"),
     (r"»%\*%", "write a matrix product as `sum(C[a, b]*x[b] for b in age)`"),
@@ -40,6 +40,7 @@ _ANYWHERE = [
     (r"»mod\b", "write `mod(a, b)`"),
     # Papers
     (r"\d\s*»[x×]\s*10", "write a power of ten as in `1.5e-3`"),
+    (r"\d\s*»x\s*\d", "multiply with `*`"),
     (r"\d\s*»[dDeE][-−+]\d", "write a power of ten as in `1.5e-3`, with no space"),
     (r"\d[ _]?»_?\d{3}\b|\d\.\d{3}»\.\d{3}", "write a number without separators: `1000000`"),
     (r"\d»[¼-¾⅐-⅞]", "write a fraction as `1/2`, or as a decimal"),

@@ -16,7 +16,8 @@ _START, _END = r"(?<![\w.])", r"(?![\w.])"
 _NAME = r"\b[^\W\d]\w{0,40}"
 _MANTISSA = rf"{_START}\d+(\.\d+)?"
 _VALUE_START = r"(?:(?<=[^~<>=!]=)|(?<=[^~<>=!]= ))"
-_MINUS = "[-−–]"
+_MINUS, _TIMES = "[-−–]", " *[*∗×·⋅] *"
+_LIFETIME, _IN_A_YEAR = r"[4-9]\d(\.\d+)?", r"(12|52|36[05](\.25)?)"
 # Windows-1252 has µ, and ß for β. Its languages seldom put three accents side by side.
 _FOREIGN = {"NAME": re.compile(r"[^\0-\x7fµß]"), "STRING": re.compile(r"[^\0-\x7f]{3}")}
 
@@ -45,7 +46,7 @@ _MISREADINGS = [
         "is a power of zero, which is 1",
         "if this marks an initial or disease-free value, give it a name such as `S0`",
     ),
-    (rf"{_MANTISSA} *[*∗×·⋅] *10{_MINUS}\d+{_END}", _SUBTRACTION, _LOST_POWER),
+    (rf"{_MANTISSA}{_TIMES}10{_MINUS}\d+{_END}", _SUBTRACTION, _LOST_POWER),
     (rf"{_MANTISSA} *× *10 ?{_MINUS} \d+{_END}", _SUBTRACTION, _LOST_POWER),
     (rf"{_VALUE_START}10{_MINUS}\d+{_END}", _SUBTRACTION, _LOST_POWER),
     (rf"{_MANTISSA} *× *10[1-9]\d?{_END}", "is read with no power of ten", _LOST_POWER),
@@ -69,6 +70,16 @@ _MISREADINGS = [
         r"(?![\w\[]| *[*/^×·]))",
         "has only its first term below the line",
         "copying a fraction loses its brackets: write `a/(b + c)`",
+    ),
+    (
+        rf"{_START}1 ?/ ?({_LIFETIME}{_TIMES}{_IN_A_YEAR}|{_IN_A_YEAR}{_TIMES}{_LIFETIME}){_END}",
+        "has only its first factor below the line",
+        "copying a fraction loses its brackets: write `1/(70*365)`",
+    ),
+    (
+        rf"{_START}\d+\.10(\^|[⁻¹²³⁴⁵⁶⁷⁸⁹])",
+        "is read as a power of a decimal",
+        "a dot does not multiply: write `3e-5` or `3*10^-5`",
     ),
     (r"\^1/\d+", "is a power of one, and then a division", "write `x^(1/2)`"),
     (

@@ -20,7 +20,9 @@ BLOCKS = [
 ]  # fmt: skip
 _OPERATORS = ("PLUS", "MINUS", "TIMES", "OVER")
 _OPERAND_ENDS = {"NAME", "NUMBER", "RPAR", "RSQB", "SUPERSCRIPT"}
-_WITH_COMMAS = re.compile(r"[\d.]{1,30}((,\d{3}){2,9}|,\d{1,30})(\.\d+)?([eE][-+]?\d+)?")
+_WITH_COMMAS = re.compile(
+    r"(?:\d{1,30}|[1-9]\d{0,2}(\.\d{3}){1,9})((,\d{3}){2,9}|,\d{1,30})(\.\d+)?([eE][-+]?\d+)?"
+)
 _SHOWN = {
     "NAME": "a name", "NUMBER": "a number", "STRING": "a string in double quotes",
     "LBRACE": "`{`", "RPAR": "`)`", "RSQB": "`]`", "EQUAL": "`=`", "AT": "`at`", "_ARROW": "`->`",

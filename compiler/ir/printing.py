@@ -116,10 +116,13 @@ def as_quotient(expr: Expr) -> tuple[bool, list[Expr], list[Expr]]:
     above: list[Expr] = []
     below: list[Expr] = []
     size = abs(coefficient)
+    # A season is 2*pi*t/365, and not pi*t/182.5.
+    top = 2 if size.numerator > 1 and build.PI in build.factors(rest) else 1
     if "/" not in number_text(size) and not (size in (0.5, 0.25) and rest.uses):
         above.append(build.number(size))
-    elif "/" not in number_text(1 / size) and size < 0.1:
-        below.append(build.number(1 / size))
+    elif "/" not in number_text(top / size) and size < 0.1:
+        above.append(build.number(top))
+        below.append(build.number(top / size))
     else:
         above.append(build.number(size.numerator))
         below.append(build.number(size.denominator))

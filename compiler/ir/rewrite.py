@@ -43,6 +43,15 @@ def names(*roots: Expr, kind: str | None = None) -> list[str]:
     return list(dict.fromkeys(ref.name for ref in refs(*roots, kind=kind)))
 
 
+def open_factors(expr: Expr) -> list[Expr]:
+    """The distinct factors of a product, seen through names."""
+
+    def is_product(node: Expr) -> bool:
+        return isinstance(node, Named) or build.is_op(node, "mul")
+
+    return [node for node in walk(expr, into=is_product) if not is_product(node)]
+
+
 def with_children(node: Expr, children: Iterable[Expr]) -> Expr:
     """A node over new children. A name whose meaning has changed is dropped."""
     parts = tuple(children)

@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator
 
 from epic.compiler import values
+from epic.compiler.evaluation import evaluator
 from epic.compiler.ir import build, printing, rewrite
 from epic.compiler.ir.model import AtTimes, Every, Flow, Model
 from epic.compiler.ir.nodes import Expr
@@ -22,6 +24,8 @@ def doubts(model: Model, symbols: Symbols) -> Iterator[Diagnostic]:
     yield from _idle_compartments(model, symbols)
     yield from _outlasting_flows(model, symbols)
     yield from _odd_flows(model, symbols)
+    yield from _negative_shares(model)
+    yield from _hidden_constants(model)
     yield from _instants(model)
     yield from _unfound_switches(model)
     yield from _events_that_never_fire(model)
@@ -81,6 +85,45 @@ def _odd_flows(model: Model, symbols: Symbols) -> Iterator[Diagnostic]:
         else:
             continue
         yield Diagnostic("W004", f"the flow {printing.flow_label(flow)} {fault}", flow.span, hint)
+
+
+def _negative_shares(model: Model) -> Iterator[Diagnostic]:
+    """As `1 - p` is where `p` was given in per cent."""
+    places: dict[Expr, Span | None] = {}
+    for flow in model.flows:
+        for factor in rewrite.open_factors(flow.flux):
+            if build.terms(factor)[0] is build.ONE and factor.uses == {"parameter"}:
+                places.setdefault(factor, flow.span)
+    shares = [share for share in places if not values.missing(model, [share])]
+    numbers = evaluator(shares)(values.parameter_values(model)) if shares else []
+    for share, number in zip(shares, numbers, strict=True):
+        if number.min() < -values.ROUNDING:
+            message = f"the factor `{printing.text(share)}` is {number.min():.10g}"
+            hint = "a share is a fraction of 1, so 80% is `0.8`; declare it `in 0..1`"
+            yield Diagnostic("W004", message, places[share], hint)
+
+
+def _hidden_constants(model: Model) -> Iterator[Diagnostic]:
+    """Papers call a rate `π` or `e`, and go on to write `cos(2*π*t)` or `e^(-k*t)`."""
+    for name, constant, hint in (
+        ("π", math.pi, "call the parameter something else"),
+        ("e", math.e, "write `exp(x)` for e to the power x"),
+    ):
+        own = model.find(name)
+        if own is None or abs((build.value_of(own.value or build.ZERO) or 0) - constant) < 0.02:
+            continue
+        for node in rewrite.walk(*(flow.flux for flow in model.flows)):
+            if _reads_as_constant(node, own.ref, name):
+                message = (
+                    f"`{own.name}` in `{printing.text(node)}` is yours, and not {constant:.3f}"
+                )
+                yield Diagnostic("W004", message, own.span, hint)
+
+
+def _reads_as_constant(node: Expr, ref: Expr, name: str) -> bool:
+    if name == "e":
+        return build.is_op(node, "pow") and node.children[0] is ref and bool(node.children[1].uses)
+    return build.is_op(node, "sin", "cos") and ref in rewrite.walk(node)
 
 
 def _instants(model: Model) -> Iterator[Diagnostic]:

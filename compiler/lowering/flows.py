@@ -87,7 +87,7 @@ def _without_coefficients(side: tree.Node) -> tree.Node:
 def _doubt_source_twice(symbols: Symbols, route: Route, rate: Expr, written: tree.Node) -> None:
     """Deaths may rise with crowding, but a transfer at `γ*I` per head is nearly always a slip."""
     source = route.sources[0].compartment
-    if route.targets and source in build.factors(rate):
+    if route.targets and source in rewrite.open_factors(rate):
         message = f"`at` multiplies this by `{source.name}`, which it already has as a factor"
         hint = f"if this is the whole flux, write `= {written.span.text}`"
         symbols.doubt(message, written.span, hint)

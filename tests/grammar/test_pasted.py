@@ -31,6 +31,13 @@ def doubts(text):
         ("parameters { x = max(0,05) }", "two numbers"),
         ("parameters { x: b }", "taken for a unit"),
         ("time day; parameters { x: 1/yr = 1 }", "not converted"),
+        ("parameters { x = 1/70×365 }", "1/(70*365)"),
+        ("parameters { x = 3.10^-3 }", "a dot does not multiply"),
+        ("parameters { π = 0.3 }; flows { -> S = π*(1 + cos(2*pi*t)) }", "not 3.142"),
+        ("parameters { e = 0.3 }; flows { -> S = e^(-g*t) }", "not 2.718"),
+        ("parameters { p = 80 }; flows { -> S = (1 - p)*b }", "`1 - p` is -79"),
+        (AGES + "flows { -> X = (1 - w/3)*b }", "is -0.333"),
+        ("let F = b*S*I/N; flows { S -> R at F }", "write `= F`"),
         ("let x = S⁰", "power of zero"),
         ("let x = S -\n - I", "plus"),
         ("let x = S* - I", "endemic.S"),
@@ -66,6 +73,8 @@ def test_a_likely_misreading_is_warned_of(text, words):
         'parameters { x = 1 "0·5, 10-3" }  # S^0',
         "let x = b*S*I/N + R + I/g + I*b + S^0.5 + b/10 + 1 - (-I)",
         "flows { I -> at b*I; S -> R at if(t == 0, 1, sin(t)/t) }",
+        "parameters { x = 1/7*365, y = 1/(70*365), pi = 3.14 }; flows { -> S = 1 + cos(2*pi*t) }",
+        "parameters { e = 0.9, p = 0.1, q }; flows { -> S = e^2*(1 - e - p)*(1 - q) }",
         "claims { R0 ~= 10.000; I(g + 5) > 0 }",
         *(
             path.read_text("utf-8")
@@ -88,6 +97,9 @@ def test_what_is_meant_is_not_warned_of(text):
         ("parameters { x = 1,000,000 }", "write `1000000`"),
         ("parameters { x = 1.234,5 }", "write `1234.5`"),
         ("parameters { x = 1.5 x 10^-3 }", "1.5e-3"),
+        ("parameters { x = 1/(65x365) }", "multiply with `*`"),
+        ("parameters { x = (0.1,0.5) }", "square brackets"),
+        ("let x = {b + g}*S", "round brackets"),
         ("parameters { x = 0.5 per day }", "1/day"),
         ("parameters { x = 0.5 (assumed) }", "after `#`"),
         ("parameters { x = ½ }", "1/2"),
@@ -138,6 +150,12 @@ def test_text_from_an_equation_editor():
         "compartments { S = 2 }\u2028parameters { ß = 3 }\x0bequations { 𝑑𝑆/𝑑𝑡 = −𝛽∗𝑆∗𝑒𝑥𝑝(0) }"
     )
     assert model.compile().equations == {"S": "-ß*S"}
+
+
+@pytest.mark.parametrize("year", ["365", "365.25"])
+def test_a_season_is_printed_as_it_was_written(year):
+    model = quiet(f"compartments {{ S }}; flows {{ -> S = cos(2*pi*t/{year}) }}")
+    assert model.compile().equations == {"S": f"cos(2*pi*t/{year})"}
 
 
 def test_a_power_of_ten_has_a_last_digit():
