@@ -8,6 +8,7 @@ import pytest
 from support import run
 
 import epic
+from epic.cli.application import COMMANDS
 from epic.grammar import limits
 
 ROOT = Path(__file__).parents[1]
@@ -25,7 +26,7 @@ WITH_EXAMPLES = [
 @pytest.mark.parametrize("page", WITH_EXAMPLES, ids=lambda page: page.stem)
 def test_examples(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    namespace = {}
+    namespace, printed = {}, ""
     for language, name, text in BLOCK.findall(page.read_text("utf-8")):
         if name:
             Path(name).write_text(text, "utf-8")
@@ -33,17 +34,40 @@ def test_examples(page, tmp_path, monkeypatch):
             assert epic.loads(text).check().passed
         elif language == "python":
             exec(text, namespace)
+        elif language == "printed":
+            assert text in printed
         elif language == "sh":
             for line in filter(None, text.replace("\\\n", " ").split("\n")):
                 program, *arguments = shlex.split(line, comments=True)
                 outcome = run(*arguments)
                 assert (program, outcome.status) == ("epic", 0), f"{line}\n{outcome.err}"
+                printed = outcome.out
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
 def test_links(page):
-    targets = re.findall(r"\]\((?!https?:)([^)#\s]+)", BLOCK.sub("", page.read_text("utf-8")))
-    assert [target for target in targets if not (page.parent / target).exists()] == []
+    links = re.findall(r"\]\((?!https?:)([^)#\s]*)#?([^)\s]*)\)", prose(page))
+    for name, anchor in links:
+        target = page.parent / (name or page.name)
+        assert target.exists(), name
+        assert not anchor or anchor in anchors(target), f"{name}#{anchor}"
+
+
+def prose(page):
+    return BLOCK.sub("", page.read_text("utf-8"))
+
+
+def anchors(page):
+    headings = re.findall(r"(?m)^#+ (.*)", prose(page))
+    return [re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings]
+
+
+def test_every_option_and_method_is_in_the_manual():
+    manual = " ".join(page.read_text("utf-8") for page in PAGES if page.stem != "errors")
+    helps = " ".join(run(name, "--help").out for name in COMMANDS)
+    methods = {name for name in dir(epic.Model) if not name.startswith("_")}
+    wanted = {*re.findall(r"--[a-z]+", helps), *methods, *epic.__all__}
+    assert wanted - set(re.findall(r"(?:--)?\w+", manual)) == set()
 
 
 def test_the_page_of_limits_has_each_one():

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from importlib import import_module
+from keyword import iskeyword
 from typing import Annotated
 
 import typer
@@ -13,7 +14,7 @@ from epic.cli.guard import guarded
 from epic.cli.parsing import Command, Group
 
 # In the order of `epic --help`. Each is a module here, with a function `command`.
-_COMMANDS = (
+COMMANDS = (
     "compile",
     "simulate",
     "sensitivity",
@@ -24,7 +25,7 @@ _COMMANDS = (
     "fit",
     "report",
     "diagram",
-    "import_",
+    "import",
     "export",
     "new",
     "examples",
@@ -39,9 +40,9 @@ _app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for _name in _COMMANDS:
-    _command = import_module(f"epic.cli.{_name}").command
-    _app.command(_name.removesuffix("_"), cls=Command)(guarded(_command))
+for _name in COMMANDS:
+    _module = import_module(f"epic.cli.{_name}" + "_" * iskeyword(_name))
+    _app.command(_name, cls=Command)(guarded(_module.command))
 
 
 def _show_version(asked: bool) -> None:
