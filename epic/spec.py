@@ -9,11 +9,10 @@ from itertools import accumulate, pairwise
 from pathlib import Path
 from typing import Any, Literal
 
-from epic.compiler import values
+from epic.compiler import overrides, values
 from epic.compiler.ir import build
 from epic.compiler.ir.model import Assignment, Model, Scenario, element_name
 from epic.compiler.ir.nodes import Expr, Ref
-from epic.compiler.lowering.ordering import syntax_nodes
 from epic.compiler.lowering.queries import lower_input, lower_query, lower_setting
 from epic.compiler.lowering.symbols import Symbols
 from epic.grammar import tree
@@ -75,18 +74,18 @@ class Spec:
         for ref, value in self.inputs(given).items():
             numbers = as_numbers(ref.name, value, tuple(len(index.axis) for index in ref.free))
             values.require_in_range(replace(self.ir.variables[ref.name], axes=()), numbers)
-            settings.append(Assignment(ref, values.constant(numbers, ref)))
-        return replace(self, ir=values.with_settings(self.ir, settings))
+            settings.append(Assignment(ref, overrides.constant(numbers, ref)))
+        return replace(self, ir=overrides.with_settings(self.ir, settings))
 
     def with_settings(self, texts: Iterable[str], origin: str) -> Spec:
         """Each text is `name=value`, as in a scenario."""
         settings = [lower_setting(self.symbols, text, origin) for text in texts]
-        return replace(self, ir=values.with_settings(self.ir, settings)) if settings else self
+        return replace(self, ir=overrides.with_settings(self.ir, settings)) if settings else self
 
     def with_scenario(self, name: str) -> Spec:
         scenario = self.find_scenario(name)
         return replace(
-            self, ir=values.with_settings(self.ir, scenario.settings), scenario=scenario.name
+            self, ir=overrides.with_settings(self.ir, scenario.settings), scenario=scenario.name
         )
 
     def until(self, end: float) -> Spec:
@@ -115,7 +114,7 @@ def input_name(ref: Ref) -> str:
 
 def file_names(statement: tree.Node) -> Iterator[tree.String]:
     """The strings in a statement that name data files."""
-    for node in syntax_nodes(statement):
+    for node in tree.walk(statement):
         match node:
             case tree.Call(function=tree.Name(text=reader), arguments=(tree.String() as name, *_)):
                 if reader in _READERS:

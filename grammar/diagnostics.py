@@ -8,7 +8,7 @@ import unicodedata
 import warnings
 from bisect import bisect_right
 from collections.abc import Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 _SHOWN_COLUMNS = 72
@@ -109,6 +109,11 @@ class EpicError(Exception):
         return "\n\n".join(map(str, self.diagnostics))
 
 
+def placed(fault: EpicError, span: Span) -> EpicError:
+    """A fault with a place for each of its diagnostics that has none."""
+    return EpicError(*(replace(each, span=each.span or span) for each in fault.diagnostics))
+
+
 class EpicWarning(UserWarning):
     """A result was computed, but something about it needs a look."""
 
@@ -142,6 +147,11 @@ def listed(names: Iterable[str], most: int = 8) -> str:
     return " and ".join(filter(None, [", ".join(items[:-1]), *items[-1:]]))
 
 
+def printable(text: str) -> str:
+    """A user's text on one line, with nothing that a terminal would act on."""
+    return "".join(c if c.isprintable() else " " for c in text)
+
+
 def _cut_short(message: str) -> str:
     """A message quotes the user's text, which may be of any length."""
     if len(message) <= _SHOWN_CHARACTERS:
@@ -155,8 +165,7 @@ def _excerpt(span: Span) -> list[str]:
     start = span.column - 1
     first = max(0, start - _SHOWN_COLUMNS // 2) if len(line) > _SHOWN_COLUMNS + 8 else 0
     last = first + _SHOWN_COLUMNS + 8
-    # Control characters in a user's file must not reach the terminal.
-    shown = "".join(c if c.isprintable() else " " for c in line[first:last])
+    shown = printable(line[first:last])
     before, after = "…" * (first > 0), "…" * (last < len(line))
     marked = shown[start - first : span.end - span.start + start - first]
     indent = _width(before + shown[: start - first])

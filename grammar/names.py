@@ -4,6 +4,8 @@ import re
 import unicodedata
 from functools import lru_cache
 
+from epic.grammar.diagnostics import printable
+
 RESERVED = frozenset(
     ["t", "let", "at", "in", "for", "all", "and", "or", "not", "under", "always", "erratum"]
 )
@@ -46,5 +48,4 @@ def spelled_out(text: str) -> str:
 
 def quoted(text: str) -> str:
     """Text as a .epi string, which has no escapes and stays on one line."""
-    line = "".join(c if c.isprintable() else " " for c in text)
-    return '"' + line.replace('"', '""') + '"'
+    return '"' + printable(text).replace('"', '""') + '"'

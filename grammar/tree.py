@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from collections.abc import Iterator
+from dataclasses import dataclass, fields
 from fractions import Fraction
 from typing import Literal
 
@@ -220,3 +221,12 @@ class Spec:
     diagnostics: tuple[Diagnostic, ...] = ()
     skipped_names: frozenset[str] = frozenset()
     """Names in statements that did not parse. Later checks stay quiet about them."""
+
+
+def walk(root: Node) -> Iterator[Node]:
+    yield root
+    for field in fields(root):
+        value = getattr(root, field.name)
+        for child in value if isinstance(value, tuple) else [value]:
+            if isinstance(child, Node):
+                yield from walk(child)

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from epic.compiler import values
+from epic.compiler import overrides, values
 from epic.compiler.evaluation import Evaluator, evaluate, evaluator
 from epic.compiler.ir import build, equations, rewrite
 from epic.compiler.ir.model import Model, Variable
@@ -88,10 +88,10 @@ class Inputs:
             if np.array_equal(old[variable.name], numbers, equal_nan=True):
                 continue
             if variable.is_derived:
-                model = values.with_variable(model, replace(variable, given=Data.of(numbers)))
+                model = overrides.with_variable(model, replace(variable, given=Data.of(numbers)))
             else:
-                model = values.with_variable(
-                    model, replace(variable, value=values.constant(numbers, variable.ref))
+                model = overrides.with_variable(
+                    model, replace(variable, value=overrides.constant(numbers, variable.ref))
                 )
         return model
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 
-from epic.compiler import values
+from epic.compiler import overrides, values
 from epic.compiler.graphs import components
 from epic.compiler.ir import build, rewrite
 from epic.compiler.ir.model import Assignment, Flow, Model, When
@@ -32,7 +32,7 @@ def check_model(model: Model, symbols: Symbols) -> None:
     if not symbols.errors:
         for scenario in model.scenarios:
             with symbols.reporting(start):
-                values.with_settings(model, scenario.settings)
+                overrides.with_settings(model, scenario.settings)
         found += doubts(model, symbols)
 
 

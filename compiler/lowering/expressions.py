@@ -16,7 +16,7 @@ from epic.compiler.lowering.scope import Scope
 from epic.compiler.lowering.symbols import AlreadyReported, Symbol, Symbols, Value
 from epic.compiler.lowering.units import Unit
 from epic.grammar import limits, tree
-from epic.grammar.diagnostics import EpicError, error
+from epic.grammar.diagnostics import EpicError, error, placed
 from epic.grammar.names import canonical
 
 _SMALLEST, _LARGEST = Fraction(math.ulp(0.0)), Fraction(sys.float_info.max)
@@ -58,8 +58,7 @@ class Expressions:
             value = self._lower(node, scope)
             _require_computable(value.expr)
         except EpicError as fault:
-            placed = (replace(d, span=d.span or node.span) for d in fault.diagnostics)
-            raise EpicError(*placed) from None
+            raise placed(fault, node.span) from None
         return value
 
     def _lower(self, node: tree.Node, scope: Scope) -> Value:

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
-from dataclasses import fields
 
 from epic.compiler.graphs import components
 from epic.compiler.lowering.calls import FUNCTION_NAMES, TALLIES
@@ -36,15 +35,6 @@ def cycle(
     shown = " → ".join(name.text for name in loop[:12]) + " → …" * (len(loop) > 12)
     message = f"`{loop[0].text}` is defined in terms of itself: {shown}"
     return Diagnostic("E012", message, loop[0].span, "give one of these a value of its own")
-
-
-def syntax_nodes(root: tree.Node) -> Iterator[tree.Node]:
-    yield root
-    for field in fields(root):
-        value = getattr(root, field.name)
-        for child in value if isinstance(value, tuple) else [value]:
-            if isinstance(child, tree.Node):
-                yield from syntax_nodes(child)
 
 
 def _used(node: tree.Node | None) -> Iterator[str]:

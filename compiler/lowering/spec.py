@@ -14,6 +14,8 @@ from epic.compiler.ir.allowance import allowance
 from epic.compiler.ir.model import Definition, Flow, Model, Variable
 from epic.compiler.ir.nodes import Axis
 from epic.compiler.lowering import arrays, checks, claims, declarations, events, flows, ordering
+from epic.compiler.lowering.assignments import lower_state_value
+from epic.compiler.lowering.choices import chosen_flows, lower_compartment
 from epic.compiler.lowering.distributions import lower_observation
 from epic.compiler.lowering.expressions import Expressions
 from epic.compiler.lowering.pairing import recover_flows
@@ -150,7 +152,7 @@ class _Lowering:
     def _polynomial_variables(self) -> Iterable[str]:
         lets = [node for node in self._all(tree.Declaration) if node.kind == "claims let"]
         for statement in (*self._all(tree.Claim), *lets):
-            for node in ordering.syntax_nodes(statement):
+            for node in tree.walk(statement):
                 match node:
                     case tree.Call(
                         function=tree.Name(text="charpoly"), arguments=(_, tree.Name(text=z), *_)
@@ -179,7 +181,7 @@ class _Lowering:
     def _dynamics(self, definitions: list[Definition]) -> Model:
         expressions = self.expressions
         written = [flow for group in self.each(self._all(tree.Flow), self._flows) for flow in group]
-        given = self.each(self._all(tree.Equation), partial(events.lower_state_value, expressions))
+        given = self.each(self._all(tree.Equation), partial(lower_state_value, expressions))
         checks.check_equations(given, written, self.symbols)
         triggered = self.each(self._all(tree.Event), partial(events.lower_event, expressions))
         return Model(
@@ -236,11 +238,10 @@ class _Lowering:
         infected = [c for node in self._all(tree.Infected) for c in node.compartments]
         routes = [f for node in self._all(tree.NewInfections) for f in node.flows]
         settings = [s for node in self._all(tree.DiseaseFree) for s in node.settings]
-        chosen = self.each(routes, partial(claims.chosen_flows, expressions, model.flows))
+        chosen = self.each(routes, partial(chosen_flows, expressions, model.flows))
         return replace(
             model,
-            infected=self.each(infected, partial(claims.lower_compartment, expressions)) or None,
+            infected=self.each(infected, partial(lower_compartment, expressions)) or None,
             new_infections=tuple(sorted({k for found in chosen for k in found})) or None,
-            disease_free=self.each(settings, partial(events.lower_state_value, expressions))
-            or None,
+            disease_free=self.each(settings, partial(lower_state_value, expressions)) or None,
         )

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from fractions import Fraction
 from itertools import islice
 from pathlib import Path
@@ -17,7 +17,7 @@ from epic.compiler.ir.ranges import Ranges
 from epic.compiler.ir.vanishing import ShareGuard
 from epic.compiler.lowering.units import DAYS_IN, Unit, unit_word
 from epic.grammar import tree
-from epic.grammar.diagnostics import Diagnostic, EpicError, Span, did_you_mean, error
+from epic.grammar.diagnostics import Diagnostic, EpicError, Span, did_you_mean, error, placed
 from epic.grammar.habits import unknown_name_hint
 from epic.grammar.names import RESERVED, canonical, looks, spelled_out
 
@@ -116,7 +116,7 @@ class Symbols:
         try:
             yield
         except EpicError as fault:
-            self.diagnostics += [replace(d, span=d.span or span) for d in fault.diagnostics]
+            self.diagnostics += placed(fault, span).diagnostics
             if len(self.errors) >= MOST_ERRORS:
                 raise GivenUp from None
         except Exhausted:

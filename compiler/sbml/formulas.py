@@ -5,7 +5,6 @@ from __future__ import annotations
 import inspect
 import math
 from collections.abc import Callable, Mapping
-from dataclasses import replace
 from fractions import Fraction
 
 from epic.compiler.ir import build
@@ -15,7 +14,7 @@ from epic.compiler.sbml.document import Element, libsbml
 from epic.compiler.sbml.inventory import Inventory, has_math
 from epic.compiler.sbml.operators import as_condition, as_number
 from epic.grammar import limits
-from epic.grammar.diagnostics import EpicError, error
+from epic.grammar.diagnostics import EpicError, error, placed
 
 Scope = Mapping[str, Expr]
 """Local parameters, or the arguments of a function."""
@@ -61,8 +60,7 @@ class Formulas:
             if build.is_undefined(expr):
                 raise error("E142", "a division by zero cannot be imported")
         except EpicError as fault:
-            span = self.inventory.document.span(holder)
-            raise EpicError(*(replace(d, span=d.span or span) for d in fault.diagnostics)) from None
+            raise placed(fault, self.inventory.document.span(holder)) from None
         return expr
 
     def _read(self, node: Element, scope: Scope) -> Expr:

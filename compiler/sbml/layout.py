@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from epic.compiler.sbml.document import Element
+from epic.grammar.diagnostics import printable
 
 _WIDTH = 100
 _WIDEST_COLUMN = 48
@@ -62,7 +63,7 @@ class Layout:
 
 
 def comment(text: str) -> str:
-    line = " ".join("".join(c if c.isprintable() else " " for c in text).split())
+    line = " ".join(printable(text).split())
     return f"# {line}" if line else ""
 
 

@@ -11,6 +11,7 @@ from epic.compiler.ir.build import ZERO, apply, is_op
 from epic.compiler.ir.nodes import Apply, Expr, Named, Number, Ref, Series
 from epic.compiler.sbml.naming import Ids
 from epic.compiler.sbml.operators import RELATIONS
+from epic.grammar.diagnostics import printable
 
 _TAGS = {symbol: tag for tag, symbol in RELATIONS.items()} | {
     "pow": "power", "log": "ln", "ceil": "ceiling",
@@ -20,12 +21,8 @@ _TIME = {"encoding": "text", "definitionURL": "http://www.sbml.org/sbml/symbols/
 
 def tag(name: str, /, *children: Element | None, **attributes: str) -> Element:
     """Children that are None, and attributes that are empty, are left out."""
-    printable = {
-        key: "".join(c if c.isprintable() else " " for c in text)
-        for key, text in attributes.items()
-        if text
-    }
-    element = Element(name, printable)
+    written = {key: printable(text) for key, text in attributes.items() if text}
+    element = Element(name, written)
     element.extend(child for child in children if child is not None)
     return element
 

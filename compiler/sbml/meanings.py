@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Literal
 
 from epic.compiler.ir import build, printing, rewrite
@@ -13,7 +13,7 @@ from epic.compiler.sbml.amounts import Amounts, if_set
 from epic.compiler.sbml.document import Element
 from epic.compiler.sbml.formulas import Formulas
 from epic.compiler.sbml.inventory import Inventory, ends_of, has_math
-from epic.grammar.diagnostics import EpicError, error
+from epic.grammar.diagnostics import EpicError, error, placed
 
 Role = Literal["compartment", "parameter", "let", "reaction"]
 
@@ -118,9 +118,7 @@ class Meanings:
             try:
                 self._known[key] = compute(id_)
             except EpicError as fault:
-                span = self.document.span(element)
-                placed = (replace(d, span=d.span or span) for d in fault.diagnostics)
-                raise EpicError(*placed) from None
+                raise placed(fault, self.document.span(element)) from None
             finally:
                 self._open.pop()
         return self._known[key]

@@ -57,12 +57,11 @@ def piecewise(pieces: list[tuple[Expr, Expr]], otherwise: Expr | None) -> Expr:
 
 
 def _cover_everything(conditions: list[Expr]) -> bool:
-    opposites = {"<": ">=", "<=": ">", "==": "!="}
     return any(
         apply("not", condition) in conditions
         or any(
             build.is_op(condition, op) and apply(other, *condition.children) in conditions
-            for op, other in opposites.items()
+            for op, other in build.OPPOSITE.items()
         )
         for condition in conditions
     )

@@ -5,11 +5,11 @@ from collections.abc import Sequence
 from itertools import product
 from pathlib import Path
 
-from epic.compiler.ir.nodes import Axis
+from epic.compiler.ir.nodes import Axis, Floats
 from epic.compiler.tables.labels import Matcher, is_counter
 from epic.compiler.tables.layout import Clues, keys_of, read_rows, table_of
-from epic.compiler.tables.numerals import Floats, holds_numbers, is_number, read_numbers
-from epic.compiler.tables.spelling import is_total, quoted, words
+from epic.compiler.tables.numerals import holds_numbers, is_number, read_numbers
+from epic.compiler.tables.spelling import cited, is_total, words
 from epic.compiler.tables.table import Origin, Row, Table
 from epic.grammar.diagnostics import Span, listed
 
@@ -120,7 +120,7 @@ def _column_by_content(table: Table, matcher: Matcher, free: list[int], uses: in
     name = matcher.axis.name
     fits = {at: _fit(table, at, matcher) for at in free if matcher.coverage(table.cells(at))}
     if not fits:
-        hint = f"its labels are {listed(map(quoted, matcher.axis.labels))}"
+        hint = f"its labels are {listed(map(cited, matcher.axis.labels))}"
         raise table.header_error(None, "E065", f"no column holds the labels of `{name}`", hint)
     ranked = sorted(fits, key=fits.__getitem__, reverse=True)
     if len(ranked) > uses and fits[ranked[uses]] == fits[ranked[uses - 1]]:
@@ -171,14 +171,14 @@ def _column_order(table: Table, matcher: Matcher) -> list[int]:
     for column, name in enumerate(table.names):
         position = matcher.position(name)
         if position is not None and columns.setdefault(position, column) != column:
-            raise table.header_error(column, "E064", f"the label {quoted(name)} heads two columns")
+            raise table.header_error(column, "E064", f"the label {cited(name)} heads two columns")
     lacking = [label for at, label in enumerate(matcher.axis.labels) if at not in columns]
     if lacking:
-        message = f"there is no column for {listed(map(quoted, lacking))} of `{matcher.axis.name}`"
+        message = f"there is no column for {listed(map(cited, lacking))} of `{matcher.axis.name}`"
         raise table.header_error(None, "E064", message)
     return [columns[position] for position in range(len(columns))]
 
 
 def _element(place: tuple[int, ...], matchers: list[Matcher]) -> str:
     pairs = zip(place, matchers, strict=True)
-    return listed(f"{m.axis.name} {quoted(m.axis.labels[at])}" for at, m in pairs) or "the value"
+    return listed(f"{m.axis.name} {cited(m.axis.labels[at])}" for at, m in pairs) or "the value"

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from epic.compiler.tables.numerals import Floats
+from epic.compiler.ir.nodes import Floats
 
 # The last values before a calendar starts again; "" is a column of unknown unit.
 _PERIODS = {

@@ -7,7 +7,7 @@ from datetime import date, timedelta
 
 import numpy as np
 
-from epic.compiler.tables.numerals import Floats
+from epic.compiler.ir.nodes import Floats
 from epic.compiler.tables.spelling import as_label, is_empty
 from epic.compiler.tables.table import Table
 

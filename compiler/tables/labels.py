@@ -8,7 +8,7 @@ from pathlib import Path
 from epic.compiler.ir.nodes import Axis
 from epic.compiler.tables.layout import Clues, keys_of, read_table
 from epic.compiler.tables.numerals import holds_numbers, is_number
-from epic.compiler.tables.spelling import as_label, is_empty, key, quoted, words
+from epic.compiler.tables.spelling import as_label, cited, is_empty, key, words
 from epic.compiler.tables.table import Table
 from epic.grammar import limits
 from epic.grammar.decoding import code_page_warning
@@ -53,7 +53,7 @@ class Matcher:
         if _DATE_LIKE.fullmatch(cell):
             return _DATE_HINT
         labels = self.axis.labels
-        return did_you_mean(cell, labels[:1000]) or f"its labels are {listed(map(quoted, labels))}"
+        return did_you_mean(cell, labels[:1000]) or f"its labels are {listed(map(cited, labels))}"
 
 
 def read_labels(
@@ -73,7 +73,7 @@ def read_labels(
     if doubtful and table.origin.is_guessed:
         warn([code_page_warning(doubtful, span)])
     if column is None and _may_lack_header(table, chosen, axis):
-        message = f"{quoted(table.names[chosen])} is taken for the header of {path}, and no label"
+        message = f"{cited(table.names[chosen])} is taken for the header of {path}, and no label"
         hint = f"if it is a label, put a header above it; if not, {_NAME_HINT}"
         warn([Diagnostic("W004", message, span, hint)])
     return tuple(labels.values())

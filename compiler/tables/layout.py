@@ -9,7 +9,7 @@ from pathlib import Path
 from epic.compiler.tables.delimited import split_rows
 from epic.compiler.tables.numerals import is_number
 from epic.compiler.tables.sheets import workbook_sheets
-from epic.compiler.tables.spelling import is_total, key, quoted
+from epic.compiler.tables.spelling import cited, is_total, key
 from epic.compiler.tables.table import Origin, Row, Table
 from epic.grammar import limits
 from epic.grammar.decoding import decode, read_bytes
@@ -77,7 +77,7 @@ def _choose_sheet(sheets: dict[str, list[Row]], origin: Origin, clues: Clues) ->
     most = max(hits.values(), default=0)
     best = [name for name in sheets if hits[name] == most]
     if len(best) > 1:
-        message = f"the table could be on any of the sheets {listed(map(quoted, best))}"
+        message = f"the table could be on any of the sheets {listed(map(cited, best))}"
         raise origin.error("E060", message, "save the one that you mean as a file of its own")
     return sheets[best[0]] if best else []
 

@@ -6,13 +6,11 @@ import unicodedata
 from collections.abc import Iterable, Sequence
 
 import numpy as np
-from numpy.typing import NDArray
 
+from epic.compiler.ir.nodes import Floats
 from epic.compiler.tables.spelling import is_empty, plain, words
 from epic.compiler.tables.table import StoredNumber, Table
 from epic.grammar.diagnostics import EpicError
-
-Floats = NDArray[np.float64]
 
 _GROUP_MARKS = {".": ", '’", ",": ". '’"}
 _MARK_NAMES = {".": "point", ",": "comma"}

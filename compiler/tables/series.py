@@ -9,8 +9,9 @@ from pathlib import Path
 
 import numpy as np
 
+from epic.compiler.ir.nodes import Floats
 from epic.compiler.tables.layout import Clues, keys_of, read_table
-from epic.compiler.tables.numerals import Floats, read_column
+from epic.compiler.tables.numerals import read_column
 from epic.compiler.tables.sheets import frame_table
 from epic.compiler.tables.table import Table
 from epic.compiler.tables.times import TIME_NAMES, read_timeline

@@ -3,6 +3,8 @@
 import re
 import unicodedata
 
+from epic.grammar.diagnostics import printable
+
 _DASHES = str.maketrans(dict.fromkeys("‐‑‒–—−", "-") | dict.fromkeys("\u200b\ufeff\xad", ""))
 # Three zeros may be a group of thousands, so `1.000` is not the label `1`.
 _WHOLE = re.compile(r"(-?\d+)[.,]0{1,2}")
@@ -50,7 +52,6 @@ def is_total(cell: str) -> bool:
     return key(cell).rstrip(":") in _TOTALS
 
 
-def quoted(text: str) -> str:
-    """A cell for a message: short, and with nothing that a terminal would act on."""
-    shown = "".join(c if c.isprintable() else " " for c in text[:40])
-    return f"`{shown}{'…' * (len(text) > 40)}`"
+def cited(text: str) -> str:
+    """A cell for a message, cut short."""
+    return f"`{printable(text[:40])}{'…' * (len(text) > 40)}`"

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import NamedTuple
 
-from epic.compiler.tables.spelling import key, quoted
+from epic.compiler.tables.spelling import cited, key
 from epic.grammar.decoding import SAVE_HINT
 from epic.grammar.diagnostics import EpicError, Source, Span, did_you_mean, error, listed
 
@@ -91,7 +91,7 @@ class Table:
 
     def title(self, column: int) -> str:
         """A column as messages call it."""
-        return f"column {quoted(self.names[column]) if self.names[column] else column + 1}"
+        return f"column {cited(self.names[column]) if self.names[column] else column + 1}"
 
     def listing(self, columns: Sequence[int]) -> str:
         return listed(self.title(column).removeprefix("column ") for column in columns)
@@ -102,7 +102,7 @@ class Table:
         found = [column for column in self.columns if self.names[column] == name]
         found = found or [column for column in self.columns if self.keys[column] == wanted]
         if len(found) > 1:
-            message = f"more than one column is called {quoted(name)}"
+            message = f"more than one column is called {cited(name)}"
             raise self.header_error(found[1], "E061", message, "rename or delete one of them")
         return found[0] if found else None
 
@@ -111,7 +111,7 @@ class Table:
         if found is None:
             near = did_you_mean(name, (n for n in self.names[:1000] if n.isprintable()))
             hint = near or f"the header has {self.listing(self.columns)}"
-            raise self.header_error(None, "E061", f"there is no column {quoted(name)}", hint)
+            raise self.header_error(None, "E061", f"there is no column {cited(name)}", hint)
         return found
 
     def header_error(
@@ -124,5 +124,5 @@ class Table:
     ) -> EpicError:
         """`fault` ends a sentence about the cell, as "is not a number" does."""
         cell = self.rows[row].cells[column]
-        message = f"{quoted(cell) if cell else 'the cell'} in {self.title(column)} {fault}"
+        message = f"{cited(cell) if cell else 'the cell'} in {self.title(column)} {fault}"
         return self.origin.error_at(self.rows[row], column, code, message, hint)

@@ -5,9 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from epic.compiler.ir.nodes import Floats
 from epic.compiler.tables import calendar_checks, dates
-from epic.compiler.tables.numerals import Floats, is_number, read_column
-from epic.compiler.tables.spelling import is_empty, quoted, words
+from epic.compiler.tables.numerals import is_number, read_column
+from epic.compiler.tables.spelling import cited, is_empty, words
 from epic.compiler.tables.table import Table
 
 _HOURS = {"hour": 1.0, "day": 24.0, "week": 168.0, "month": 730.5, "year": 8766.0}
@@ -144,5 +145,5 @@ def _check_against_dates(table: Table, column: int, times: Floats, unit: str, ad
         if wrong and None not in wrong:
             row = max(row or 0 for row in wrong)
             counted = f", counted in {unit}s," if unit_days else ""
-            fault = f"does not keep step{counted} with {quoted(cells[row])} in {table.title(other)}"
+            fault = f"does not keep step{counted} with {cited(cells[row])} in {table.title(other)}"
             raise table.cell_error(row, column, "E067", fault, advice)

@@ -12,7 +12,7 @@ import numpy as np
 
 from epic.claims.current import at_current_values
 from epic.claims.numbers import SIMULATED, Quantities
-from epic.compiler import values
+from epic.compiler import overrides, values
 from epic.compiler.evaluation import evaluate
 from epic.compiler.ir import build, rewrite
 from epic.compiler.ir.expand import expand, scalariser
@@ -110,7 +110,7 @@ class Refuter:
             with suppress(EpicError):
                 vector = inputs.with_numbers({ref: point[ref] for ref in varied})
                 inputs.require_derived_in_range(vector)
-                model = values.with_settings(
+                model = overrides.with_settings(
                     inputs.as_model(vector),
                     [
                         a
