@@ -11,6 +11,13 @@ from epic.grammar.diagnostics import error
 
 PathLike = str | os.PathLike[str]
 PICTURES = (".png", ".svg", ".pdf")
+_OTHER_PICTURES = (".jpg", ".jpeg", ".gif", ".tif", ".tiff", ".eps")
+_DOCUMENTS = (".html", ".htm", ".tex", ".doc", ".docx")
+# Each of these promises a format. A file with another ending gets the usual one.
+FORMATS = (
+    *PICTURES, *_OTHER_PICTURES, *_DOCUMENTS,
+    ".csv", ".tsv", ".xlsx", ".xls", ".ods", ".json", ".epi", ".py", ".dot", ".xml", ".sbml",
+)  # fmt: skip
 
 
 def as_path(given: PathLike) -> Path:
@@ -24,12 +31,26 @@ def ending_of(path: PathLike, allowed: Sequence[str], hint: str | None = None) -
     """The ending of a file to be written, which chooses its format."""
     ending = as_path(path).suffix.lower()
     if ending not in allowed:
-        message = f"cannot write {path}: its name must end in {one_of(allowed)}"
+        message = f"cannot write {path}: its name must end in {_one_of(allowed)}"
         raise error("E073", message, None, hint)
     return ending
 
 
-def one_of(endings: Sequence[str]) -> str:
+def require_format(path: PathLike, endings: Sequence[str]) -> None:
+    """A table is never written to a .png file, nor text to a .csv file."""
+    ending = as_path(path).suffix.lower()
+    if ending in endings or ending not in FORMATS:
+        return
+    hint = None
+    if ending in (*PICTURES, *_OTHER_PICTURES):
+        hint = "pictures come from `--plot FILE`, `epic diagram` and `epic report`"
+    elif ending in _DOCUMENTS:
+        hint = "`epic report` writes HTML and LaTeX"
+    message = f"cannot write {path}: this is written as {_one_of(endings)}"
+    raise error("E073", message, None, hint)
+
+
+def _one_of(endings: Sequence[str]) -> str:
     *others, last = endings
     return f"{', '.join(others)} or {last}" if others else last
 

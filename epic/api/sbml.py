@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 from epic.api.base import Methods
-from epic.files import PathLike, as_path, write_file
+from epic.files import PathLike, as_path, require_format, write_file
 from epic.grammar import limits
 from epic.grammar.decoding import read_source
 from epic.grammar.diagnostics import warn
+
+SBML = (".xml", ".sbml")
 
 
 def import_sbml(path: PathLike) -> str:
@@ -23,6 +25,8 @@ class Sbml(Methods):
         """The model as SBML Level 3 Version 2, which is also written to `path` if that is given."""
         from epic.compiler.sbml.exporting import export_model
 
+        if path is not None:
+            require_format(path, SBML)
         text, warnings = export_model(self._spec.ir, self._spec.title)
         warn(warnings)
         if path is not None:

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from epic.cli import console
-from epic.files import PICTURES, ending_of, one_of, require_writable, write_file
+from epic.files import FORMATS, PICTURES, ending_of, require_format, require_writable, write_file
 from epic.grammar.diagnostics import error
 
 if TYPE_CHECKING:
@@ -19,13 +19,6 @@ if TYPE_CHECKING:
 TEXT = (".txt", ".json")
 SHEETS = (".csv", ".tsv", ".xlsx")
 TABLE = (*SHEETS, ".json")
-_OTHER_PICTURES = (".jpg", ".jpeg", ".gif", ".tif", ".tiff", ".eps")
-_DOCUMENTS = (".html", ".htm", ".tex", ".doc", ".docx")
-# Each of these promises a format. A file with another ending gets the command's usual output.
-_FORMATS = (
-    *TABLE, *PICTURES, *_OTHER_PICTURES, *_DOCUMENTS,
-    ".xls", ".ods", ".epi", ".py", ".dot", ".xml", ".sbml",
-)  # fmt: skip
 
 
 class Destination:
@@ -59,7 +52,7 @@ class Destination:
     @property
     def gets_json(self) -> bool:
         """Whether the file of `-o` does. Beside a file of another format, JSON is printed."""
-        is_free = self.output is not None and self.ending not in _FORMATS
+        is_free = self.output is not None and self.ending not in FORMATS
         return self.ending == ".json" or (self._as_json and is_free)
 
     def protect_sources(self, spec: Spec) -> None:
@@ -127,17 +120,3 @@ class Destination:
         if isinstance(result, Tabular):
             return result.to_csv()
         return console.harmless(str(result)) + "\n"
-
-
-def require_format(path: Path, endings: Sequence[str]) -> None:
-    """A table is never written to a .png file, nor text to a .csv file."""
-    ending = path.suffix.lower()
-    if ending in endings or ending not in _FORMATS:
-        return
-    hint = None
-    if ending in (*PICTURES, *_OTHER_PICTURES):
-        hint = "pictures come from `--plot FILE`, `epic diagram` and `epic report`"
-    elif ending in _DOCUMENTS:
-        hint = "`epic report` writes HTML and LaTeX"
-    message = f"cannot write {path}: this command writes {one_of(endings)}"
-    raise error("E073", message, None, hint)

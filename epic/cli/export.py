@@ -17,5 +17,7 @@ def command(
     output: _Output = None,
 ) -> None:
     """Write a model as SBML Level 3 Version 2."""
-    to = Destination((".xml", ".sbml"), output)
+    from epic.api.sbml import SBML
+
+    to = Destination(SBML, output)
     to.deliver_file(open_model(spec, scenario, settings, to).export())

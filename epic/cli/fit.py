@@ -6,9 +6,9 @@ from typing import Annotated
 import typer
 
 from epic.cli import options
-from epic.cli.destination import SHEETS, TABLE, Destination, require_format
+from epic.cli.destination import SHEETS, TABLE, Destination
 from epic.cli.opening import open_model, require_readable
-from epic.files import as_path, write_file
+from epic.files import as_path, require_format, write_file
 
 _Data = Annotated[
     str, typer.Argument(metavar="DATA", help="A CSV or .xlsx file with the observed columns.")

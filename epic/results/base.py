@@ -13,7 +13,7 @@ import numpy as np
 
 from epic.compiler.ir import printing
 from epic.compiler.ir.nodes import Expr
-from epic.files import PathLike, write_file
+from epic.files import PathLike, require_format, write_file
 from epic.results import text
 
 if TYPE_CHECKING:
@@ -75,6 +75,7 @@ class WithTable(Result):
         writer.writerow(columns)
         writer.writerows(zip(*columns.values(), strict=True))
         if path is not None:
+            require_format(path, [".csv"])
             write_file(path, out.getvalue())
         return out.getvalue()
 

@@ -53,7 +53,7 @@ class Sweep(Tabular, Plottable):
 
     def __getitem__(self, quantity: str) -> Floats:
         if quantity not in self._values:
-            hint = did_you_mean(quantity, self._values) or f"it has {listed(self._values)}"
+            hint = did_you_mean(str(quantity), self._values) or f"it has {listed(self._values)}"
             raise error("E010", f"this sweep has no `{quantity}`", None, hint)
         return self._values[quantity]
 

@@ -10,6 +10,8 @@ import openpyxl
 import pytest
 from support import run
 
+import epic
+
 ODD = r'''<b>x</b> $y^$ & 5% \input{z} """ \N{ ]]> --> é ''' + "\\"
 QUOTED = ODD.replace('"', '""')
 LABELS = [">=65", "=1+1", "a,b", 'q"x', "é ]"]
@@ -84,3 +86,12 @@ def test_no_result_replaces_what_it_was_made_from():
     done = run("compile", "notes.txt", "-o", "./notes.txt")
     assert done.status == 2 and "which is the spec" in done.err
     assert Path("notes.txt").read_text("utf-8") == text
+
+
+def test_python_refuses_the_endings_that_the_commands_do():
+    model, before = epic.load(SPEC), Path(SPEC).read_bytes()
+    with pytest.raises(epic.EpicError, match=r"written as \.xml"):
+        model.export(SPEC)
+    with pytest.raises(epic.EpicError, match=r"written as \.csv"):
+        model.sweep({"γ": [1, 2]}).to_csv("table.xlsx")
+    assert Path(SPEC).read_bytes() == before and not Path("table.xlsx").exists()
