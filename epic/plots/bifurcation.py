@@ -49,7 +49,7 @@ def bifurcation_figure(
     axes.set_xlim(result._low, result._high)
     places = [(point.parameter, height(point.state, point.parameter)) for point in result.points]
     _limit_height(axes, curves, places)
-    set_heading(figure, result._spec.title)
+    set_heading(figure, result._spec.heading)
     keys = [Line2D([], [], color=colour, label=shortened(n, 32)) for n, colour in colours.items()]
     keys += [
         Line2D([], [], color=_GREY, linestyle=dashes, label=translate(word))

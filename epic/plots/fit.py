@@ -35,6 +35,6 @@ def fit_figure(spec: Spec, data: Dataset, curves: Mapping[str, Curve], converged
     for panel in panels[: len(curves)][-across:]:
         panel.set_xlabel(time_label(spec))
         panel.tick_params(labelbottom=True)
-    set_heading(figure, spec.title)
+    set_heading(figure, spec.heading)
     figure.legend(*panels[0].get_legend_handles_labels(), loc="outside lower center", ncols=4)
     return figure

@@ -11,7 +11,7 @@ import numpy as np
 
 from epic.compiler import values
 from epic.compiler.evaluation import evaluator
-from epic.compiler.ir import printing, rewrite
+from epic.compiler.ir import rewrite
 from epic.grammar.diagnostics import error, listed
 from epic.results import text
 from epic.results.base import Plottable, WithTable, finite
@@ -19,7 +19,7 @@ from epic.runtime.continuation.bifurcation import diagram_of
 from epic.runtime.continuation.branches import Branch, Point
 from epic.runtime.inputs import inputs_of
 from epic.runtime.roles import roles_of
-from epic.spec import Spec
+from epic.spec import Spec, input_name
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -42,7 +42,7 @@ class Bifurcation(WithTable, Plottable):
     @property
     def parameter(self) -> str:
         """The name of what is varied, as it was declared."""
-        return self._varied.name if self._varied.free else printing.text(self._varied)
+        return input_name(self._varied)
 
     @property
     def points(self) -> tuple[Point, ...]:
@@ -80,7 +80,7 @@ class Bifurcation(WithTable, Plottable):
         ]
         points = [line for point in self.points for line in self._described(point)]
         return text.document([
-            text.paragraph(f"{self._spec.title}: equilibria for {name} from {' to '.join(ends)}"),
+            text.paragraph(f"{self._spec.heading}: equilibria for {name} from {' to '.join(ends)}"),
             text.section("Special points", points or ["none in this range"]),
             text.section("Branches", text.table(["", "", f"from {name}", "to"], rows, left=2)),
         ])  # fmt: skip

@@ -150,7 +150,7 @@ class Fit(WithTable, Plottable):
         quality += " at the medians." if is_bayesian else f", AIC {text.number(self.aic)}."
         heading = "Estimates" if self.converged else "Estimates, NOT CONVERGED"
         return text.document([
-            text.section(f"{self._spec.title}: {method}", [text.paragraph(about)]),
+            text.section(f"{self._spec.heading}: {method}", [text.paragraph(about)]),
             text.section(heading, self._lines()),
             text.section("Fit", map(text.paragraph, [quality, self._how(), *self._found.notes])),
         ])  # fmt: skip

@@ -120,7 +120,7 @@ class StochasticRuns(Simulated[Runs]):
         return first | {name: _plain(curve.ravel()) for name, curve in curves.items()}
 
     def _figure(self, panels: bool = False) -> Figure:
-        from epic.plots.stochastic import stochastic_figure
+        from epic.plots.many_runs import stochastic_figure
 
         totals = {state.name: self[state.name] for state in self._spec.ir.compartments}
         return stochastic_figure(self._spec, self.times, totals, self._curves, panels)

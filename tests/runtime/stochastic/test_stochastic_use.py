@@ -71,7 +71,7 @@ def test_the_command_gives_a_table_and_the_chance_of_extinction(tmp_path):
 
 def test_panels_show_each_compartment():
     figure = quiet(SIR).simulate_stochastic(runs=3).plot(panels=True)
-    assert [(a.get_title("left"), len(a.lines)) for a in figure.axes] == [(n, 3) for n in "SIR"]
+    assert [(a.get_ylabel(), len(a.lines)) for a in figure.axes] == [(n, 3) for n in "SIR"]
 
 
 @pytest.mark.parametrize(
