@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import random
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
@@ -89,7 +90,8 @@ class Counterexamples:
         if all(name in self.found for name, _ in _failures(estimate, None, endemic, is_complete)):
             return
         # The formula gives a number also where the model has no R0, or another disease-free state.
-        r0 = function(self._tied(point))
+        if not math.isclose(r0 := function(self._tied(point)), estimate, rel_tol=_CLEAR):
+            return
         where = Phrase("At {values}, R0 = {r0}.", values=_settings(self.frozen, point), r0=r0)
         for name, what in _failures(r0, None, endemic, is_complete):
             self.found.setdefault(name, Finding("refuted", (where, what)))

@@ -11,7 +11,7 @@ from functools import cached_property
 
 import numpy as np
 
-from epic.compiler.algebra.budget import Budget
+from epic.compiler.algebra.budget import Budget, within
 from epic.compiler.evaluation import Values, evaluate
 from epic.compiler.ir import build, rewrite
 from epic.compiler.ir.model import Model, Variable
@@ -26,6 +26,8 @@ from epic.grammar.diagnostics import EpicError
 from epic.runtime.r0_numbers import Numbers, at_ends
 
 _SECONDS = 5.0
+# A disease-free state that takes longer is too large to be of use.
+_STATE_SECONDS = 2.0
 # With many loops, as among patches, a formula comes quickly by symmetry or else not at all.
 _MOST_LOOPS, _TANGLED_SECONDS = 24, 0.5
 _AGREEMENT = 1e-7
@@ -148,10 +150,12 @@ def _stages(model: Model, fixed: dict[str, Expr], numbers: Numbers) -> Iterator[
     space = Workspace(infection.model)
     found = {name: float(x) for name, x in numbers.rest.state.items() if np.isfinite(x)}
     scale = max(map(abs, found.values()))
-    for state in disease_free_candidates(space, infection, list(found)):
-        if all(agrees(state[name], value, scale) for name, value in found.items()):
-            break
-    else:
+    matching = (
+        state
+        for state in disease_free_candidates(space, infection, list(found))
+        if all(agrees(state[name], value, scale) for name, value in found.items())
+    )
+    if not (state := within(_STATE_SECONDS, lambda: next(matching, None))):
         return
     derivation = Derivation(infection, space, fixed, numbers.inputs, state)
     yield derivation

@@ -48,16 +48,18 @@ class Numbers:
         return self.inputs | self.rest.state
 
 
+_Reference = tuple[Model, Numbers, tuple[Diagnostic, ...]]
+
+
 def r0_value(model: Model) -> float:
     return required_numbers(model).radius.value
 
 
-@lru_cache(maxsize=32)
 def required_numbers(model: Model) -> Numbers:
     """At the model's own values; an error says why there are none."""
     values.require_values([p for p in needed_parameters(model) if p.value is None], "R0")
     try:
-        return reference(model, [])[1]
+        return reference(model, ())[1]
     except NoThreshold as fault:
         raise no_threshold(str(fault)) from None
 
@@ -74,7 +76,7 @@ def needed_parameters(model: Model) -> list[Variable]:
     ]
 
 
-def numbers_of(model: Model) -> Numbers:
+def _general_or_special(model: Model) -> Numbers:
     """Raises `NoThreshold` where the method does not apply."""
     try:
         return _numbers(find_infection(model))
@@ -132,14 +134,15 @@ class _Empty(NoThreshold):
     pass
 
 
-def reference(model: Model, lacking: list[str]) -> tuple[Model, Numbers, list[Diagnostic]]:
+@lru_cache(maxsize=32)
+def reference(model: Model, lacking: tuple[str, ...]) -> _Reference:
     """The numbers that formulas must match, with made-up values for any that are lacking."""
     fault = NoThreshold("no parameter values were found that keep every value in its range")
     tried = itertools.islice(completions(model, lacking), _SAMPLES_TRIED) if lacking else [model]
-    found: list[tuple[Model, Numbers, list[Diagnostic]]] = []
+    found: list[_Reference] = []
     for filled in tried:
         try:
-            found.append((filled, numbers_of(filled), []))
+            found.append((filled, _general_or_special(filled), ()))
         except _Empty as empty:
             fault = empty
             with suppress(NoThreshold):
@@ -154,7 +157,7 @@ def reference(model: Model, lacking: list[str]) -> tuple[Model, Numbers, list[Di
     return min(found, key=lambda option: len(option[1].extinct))
 
 
-def _with_unit_population(model: Model) -> tuple[Model, Numbers, list[Diagnostic]]:
+def _with_unit_population(model: Model) -> _Reference:
     """A spec without initial values still has an R0, if that is the same for every population."""
     if (
         any(numbers.any() for numbers in values.initial_values(model).values())
@@ -170,14 +173,17 @@ def _with_unit_population(model: Model) -> tuple[Model, Numbers, list[Diagnostic
         )
 
     unit = populated([1.0] * len(sources))
-    numbers, other = numbers_of(unit), numbers_of(populated([1.7 + k for k in range(len(sources))]))
+    numbers, other = (
+        _general_or_special(unit),
+        _general_or_special(populated([1.7 + k for k in range(len(sources))])),
+    )
     if not math.isclose(numbers.radius.value, other.radius.value, rel_tol=1e-9):
         raise NoThreshold
     message = (
         f"the spec has no initial values, so {listed(dict.fromkeys(sources))} = 1 was taken; R0 "
         "does not depend on that"
     )
-    return unit, numbers, [Diagnostic("W022", message)]
+    return unit, numbers, (Diagnostic("W022", message),)
 
 
 def at_ends(model: Model) -> dict[str, Expr]:

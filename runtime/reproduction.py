@@ -29,15 +29,15 @@ class Reproduction:
 
 @lru_cache(maxsize=32)
 def reproduction(model: Model) -> Reproduction:
-    lacking = [parameter.name for parameter in model.parameters if parameter.value is None]
+    lacking = tuple(parameter.name for parameter in model.symbolic_parameters)
     try:
         model, numbers, warnings = reference(model, lacking)
     except NoThreshold as fault:
         return Reproduction(_structure(model), reason=str(fault))
     derivation = derive(model, numbers)
     is_made_up = any(parameter.name in lacking for parameter in needed_parameters(model))
-    warnings += r0_warnings(model, numbers, derivation, is_made_up)
-    return Reproduction(numbers.infection, numbers, derivation, is_made_up, "", tuple(warnings))
+    warnings += tuple(r0_warnings(model, numbers, derivation, is_made_up))
+    return Reproduction(numbers.infection, numbers, derivation, is_made_up, "", warnings)
 
 
 def _structure(model: Model) -> Infection | None:

@@ -12,13 +12,15 @@ from epic.compiler.algebra.budget import Budget
 from epic.compiler.ir import build
 from epic.compiler.ir.model import Model
 from epic.compiler.ir.nodes import Apply, Expr
-from epic.compiler.symbolic import centre_manifold, lyapunov
+from epic.compiler.symbolic import centre_manifold
 from epic.compiler.symbolic.bounds import Bounds
 from epic.compiler.symbolic.dfe_theorem import dfe_local
 from epic.compiler.symbolic.endemic_theorems import endemic_exists, endemic_local
 from epic.compiler.symbolic.freezing import frozen
 from epic.compiler.symbolic.inference import working_model
+from epic.compiler.symbolic.lyapunov import dfe_global
 from epic.compiler.symbolic.phrases import Finding, Phrase, assuming, proved_only_where
+from epic.compiler.symbolic.region import invariant_region
 from epic.compiler.symbolic.resizing import resized
 from epic.compiler.symbolic.study import Study
 from epic.compiler.symbolic.workspace import Workspace
@@ -116,7 +118,7 @@ class Theorems:
         if name in _LOCAL:
             return _provided(study, _LOCAL[name](study))
         bounds = Bounds(study.space)
-        finding = _dies_out(study, bounds)
+        finding = _provided(study, dfe_global(study, bounds))
         return finding if finding.status == "proved" else self._for_any_size(bounds) or finding
 
     def _for_any_size(self, bounds: Bounds) -> Finding | None:
@@ -127,7 +129,7 @@ class Theorems:
         if not (found and found.derivation and found.derivation.r0) or found.derivation.fixed:
             return None
         study = found.derivation.provided
-        finding = _dies_out(study, Bounds(study.space, sizes))
+        finding = _provided(study, dfe_global(study, Bounds(study.space, sizes)))
         if finding.status != "proved" or finding.statement:
             return None
         reason = Phrase(
@@ -138,7 +140,7 @@ class Theorems:
         return replace(finding, reasons=(reason, *finding.reasons), statement=_FOR_ANY_SIZE)
 
     def _invariant_region(self) -> Finding:
-        finding = self._attempt(lambda: Bounds(self._space).prove())
+        finding = self._attempt(lambda: invariant_region(Bounds(self._space)))
         if finding.status != "undecided":
             return finding
         refutation = self.budget.share(_SEARCH_SHARE, partial(turning_negative, self._frozen))
@@ -154,7 +156,7 @@ class Theorems:
         study = self._study
         if not (study and study.provisos):
             return _TOO_HARD
-        return _provided(study, Bounds(study.space).prove())
+        return _provided(study, invariant_region(Bounds(study.space)))
 
     def _attempt(self, proof: Callable[[], Finding]) -> Finding:
         with suppress(ZeroDivisionError):
@@ -193,14 +195,6 @@ class Theorems:
     @cached_property
     def _counterexamples(self) -> Counterexamples:
         return Counterexamples(self.model, self.found)
-
-
-def _dies_out(study: Study, bounds: Bounds) -> Finding:
-    if bounds.prove().status != "proved":
-        return Finding.undecided(
-            Phrase("The proof needs solutions to be non-negative and bounded.")
-        )
-    return _provided(study, lyapunov.dfe_global(study, bounds))
 
 
 def _provided(study: Study, finding: Finding) -> Finding:

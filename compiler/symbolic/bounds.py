@@ -1,19 +1,16 @@
-"""Proves that solutions stay non-negative, and bounds the total of each population."""
+"""Bounds the total of each population, for as long as no compartment is negative."""
 
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
-from functools import cached_property
 
 from epic.compiler.algebra.ratio import Ratio
 from epic.compiler.graphs import components
 from epic.compiler.ir import build, equations, rewrite
-from epic.compiler.ir.model import Variable
 from epic.compiler.ir.nodes import Expr
-from epic.compiler.ir.vanishing import emptying
 from epic.compiler.symbolic.freezing import active_states
-from epic.compiler.symbolic.phrases import Finding, Phrase
+from epic.compiler.symbolic.phrases import Phrase
 from epic.compiler.symbolic.workspace import Workspace
 
 Names = tuple[str, ...]
@@ -46,46 +43,9 @@ class Bounds:
         self.space, self.field, self.model = space, space.field, space.model
         self.rates = equations.derivatives(self.model.states, self.model.flows)
         self.totals: list[Total] = []
-        self.starts: tuple[Expr, ...] = ()
-        """The conditions on a start, where not every non-negative one will do."""
-        self._sizes = sizes or {}
-
-    def prove(self) -> Finding:
-        """For all non-negative starts, or else for those within the limits of the totals."""
-        self.totals, self.starts = [], ()
+        self.active, self._sizes = active_states(self.model), sizes or {}
         self._bound(self._populations(by_stage=False))
         self._bound(self._populations(by_stage=True))
-        falling = [state for state in self.model.states if not self._holds_at_zero(state)]
-        left = [state.name for state in self.model.states if not self._total_of(state.name)]
-        unbounded = tuple(name for name in left if name in self._active)
-        if state := next((s for s in falling if unbounded or not self._holds_in_limits(s)), None):
-            return Finding.undecided(
-                Phrase(
-                    "The rate of change of {name} could not be shown to be non-negative where "
-                    "{name} is zero.",
-                    name=state.ref,
-                )
-            )
-        if unbounded:
-            return self._unbounded(unbounded)
-        reasons = [Phrase("Where a compartment is empty, its rate of change is not negative.")]
-        reasons += [total.reason for total in self.totals]
-        if left:
-            reasons.append(
-                Phrase(
-                    "No flow depends on {names}, which only counts and is left out of the total.",
-                    names=tuple(self.model.variables[name].ref for name in left),
-                )
-            )
-        if not falling:
-            return Finding("proved", tuple(reasons))
-        self.starts = self.conditions(with_equalities=False)
-        statement = Phrase(
-            "Solutions that start in the region {conditions} stay non-negative, and never leave "
-            "it.",
-            conditions=self.starts,
-        )
-        return Finding("proved", tuple(reasons), statement=statement)
 
     def conditions(self, with_equalities: bool = True) -> tuple[Expr, ...]:
         """The limits of the totals."""
@@ -107,6 +67,15 @@ class Bounds:
                 ratio = self._on_simplex(ratio, total.names, total.limit, slack)
         return ratio
 
+    def sum_of(self, names: Names) -> Expr:
+        return build.add(*(self.model.variables[name].ref for name in names))
+
+    def total_of(self, name: str) -> Total | None:
+        return next((total for total in self.totals if name in total.names), None)
+
+    def change(self, names: Names) -> Ratio:
+        return self.field.of(build.add(*(self.rates[name] for name in names)))
+
     def _on_simplex(self, ratio: Ratio, names: Names, size: Ratio, slack: bool) -> Ratio:
         """With some compartments made to add up to `size`, or with `slack` to at most that."""
         shares = {
@@ -117,35 +86,6 @@ class Bounds:
         return self.space.simultaneously(
             ratio, {place: x * size / whole for place, x in shares.items()}
         )
-
-    def sum_of(self, names: Names) -> Expr:
-        return build.add(*(self.model.variables[name].ref for name in names))
-
-    def _at_zero(self, state: Variable) -> Expr:
-        return emptying(lambda ref: ref.name == state.name, self.field.ranges)(
-            self.rates[state.name]
-        )
-
-    def _holds_at_zero(self, state: Variable) -> bool:
-        field, rate = self.field, self._at_zero(state)
-        return state.low >= 0 and (
-            field.ranges.nonnegative(rate) or field.is_nonnegative(field.of(rate))
-        )
-
-    def _holds_in_limits(self, state: Variable) -> bool:
-        """In fractions, births such as `m*(1 - p*I)` are negative only beyond the whole."""
-        rate = self.within_limits(self.field.of(self._at_zero(state)), with_equalities=False)
-        return state.low >= 0 and self.field.is_nonnegative(self.field.reduced(rate))
-
-    @cached_property
-    def _active(self) -> list[str]:
-        return active_states(self.model)
-
-    def _total_of(self, name: str) -> Total | None:
-        return next((total for total in self.totals if name in total.names), None)
-
-    def _change(self, names: Names) -> Ratio:
-        return self.field.of(build.add(*(self.rates[name] for name in names)))
 
     def _populations(self, by_stage: bool) -> list[Names]:
         """Compartments between which people move one for one, and that have no bound yet.
@@ -160,7 +100,7 @@ class Bounds:
                     edges[source].append(target.name)
                     if not (by_stage and rewrite.names(flow.flux, kind="state") == [source]):
                         edges[target.name].append(source)
-        groups = (tuple(n for n in group if not self._total_of(n)) for group in components(edges))
+        groups = (tuple(n for n in group if not self.total_of(n)) for group in components(edges))
         return list(filter(None, groups))
 
     def _bound(self, groups: list[Names]) -> None:
@@ -171,12 +111,12 @@ class Bounds:
 
     def _best(self, group: Names) -> Total | None:
         """With or without the compartments that only count; a limit is better than none."""
-        options = dict.fromkeys([group, tuple(name for name in group if name in self._active)])
+        options = dict.fromkeys([group, tuple(name for name in group if name in self.active)])
         found = [total for names in options if names and (total := self._total(names))]
         return min(found, key=lambda total: total.limit is None, default=None)
 
     def _total(self, names: Names) -> Total | None:
-        change = self._change(names)
+        change = self.change(names)
         expansion = self._expansion(change)
         return (
             (self._decaying(names, expansion) if expansion else None)
@@ -226,7 +166,7 @@ class Bounds:
         for name, rate in feeds.items():
             if self.field.is_nonnegative(-rate):
                 continue
-            if not (source := self._total_of(name)) or not self.field.is_nonnegative(rate):
+            if not (source := self.total_of(name)) or not self.field.is_nonnegative(rate):
                 return None
             if source.limit is None:
                 has_limit = False
@@ -290,13 +230,17 @@ class Bounds:
         """The c of a term -c·x², if that is a positive constant."""
         place = self.space.place(name)
         crowding = -change.rest.derivative(place).derivative(place) / 2
-        return crowding if not self._moving(crowding) and self.field.sign(crowding) == 1 else None
+        return (
+            crowding if not self.space.moves(crowding) and self.field.sign(crowding) == 1 else None
+        )
 
     def _expansion(self, change: Ratio) -> _Expansion | None:
         field = self.field
         places = {state.name: self.space.place(state.name) for state in self.model.states}
         origin = dict.fromkeys(places.values(), field.zero)
-        if self._moving(Ratio.of(change.bottom)) or not field.is_rational_in(change, set(origin)):
+        if self.space.moves(Ratio.of(change.bottom)) or not field.is_rational_in(
+            change, set(origin)
+        ):
             return None
         constant = field.substituted(change, origin)
         slopes = {n: field.substituted(change.derivative(k), origin) for n, k in places.items()}
@@ -311,19 +255,6 @@ class Bounds:
                 if self.field.sign(whole := self.field.of(build.add(*fixed))) == 1:
                     yield whole
 
-    def _moving(self, ratio: Ratio) -> bool:
-        return any("state" in self.field.atoms[place].uses for place in ratio.variables)
-
     def _extreme(self, which: str, ratios: list[Ratio]) -> Ratio:
         distinct = [self.field.expr(ratio) for ratio in dict.fromkeys(ratios)]
         return self.field.of(build.apply(which, *distinct)) if distinct[1:] else ratios[0]
-
-    def _unbounded(self, names: Names) -> Finding:
-        total, change = self.sum_of(names), self._change(names)
-        if not self._moving(change) and self.field.sign(change) == 1:
-            rate = self.space.write(change)
-            reason = Phrase("{total} grows for ever, at the rate {rate}.", total=total, rate=rate)
-            return Finding("refuted", (reason,))
-        return Finding.undecided(
-            Phrase("Solutions stay non-negative, but no bound was found for {total}.", total=total)
-        )

@@ -20,6 +20,7 @@ from epic.compiler.symbolic import stability
 from epic.compiler.symbolic.bounds import Bounds, Total
 from epic.compiler.symbolic.dfe_theorem import threshold_conditions
 from epic.compiler.symbolic.phrases import Finding, Phrase
+from epic.compiler.symbolic.region import invariant_region
 from epic.compiler.symbolic.study import Study
 
 
@@ -32,7 +33,11 @@ class _Region:
 
 
 def dfe_global(study: Study, bounds: Bounds) -> Finding:
-    """`bounds` has proved that solutions are non-negative and bounded."""
+    invariant = invariant_region(bounds)
+    if invariant.status != "proved":
+        return Finding.undecided(
+            Phrase("The proof needs solutions to be non-negative and bounded.")
+        )
     if fault := threshold_conditions(study):
         return fault
     proof = _Proof(study, bounds)
@@ -45,17 +50,17 @@ def dfe_global(study: Study, bounds: Bounds) -> Finding:
                     Phrase("There the infected compartments x satisfy x' ≤ (F - V)·x."),
                     proof.function(),
                 ),
-                statement=_from_some(bounds.starts) if bounds.starts else None,
+                statement=_within_limits(bounds) if invariant.statement else None,
             )
     return Finding.undecided(
         Phrase("No region was found that attracts every solution and on which x' ≤ (F - V)·x.")
     )
 
 
-def _from_some(starts: tuple[Expr, ...]) -> Phrase:
+def _within_limits(bounds: Bounds) -> Phrase:
     return Phrase(
         "If R0 < 1, the disease dies out from every start in the region {conditions}.",
-        conditions=starts,
+        conditions=bounds.conditions(with_equalities=False),
     )
 
 

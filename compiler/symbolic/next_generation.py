@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterator, Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from fractions import Fraction
 
@@ -136,16 +137,19 @@ class NextGeneration:
         routes = [f * v for row, column in pairs for f, v in zip(row, column, strict=True) if f]
         # One term for each route of infection is often shorter than a single fraction.
         by_route = build.add(*map(self._written, routes))
-        whole = self._written(sum(routes, self.field.zero))
-        return by_route if length(by_route) < 0.8 * length(whole) else whole
+        with suppress(TooHard):
+            whole = self._written(sum(routes, self.field.zero))
+            return by_route if length(by_route) < 0.8 * length(whole) else whole
+        return by_route
 
     def _radius(self, matrix: Matrix, number: Number) -> Expr:
         if not (len(matrix) == 2 and matrix[0][0] and matrix[1][1]):
             return max(self._largest_roots(linear.characteristic(matrix)), key=number)
         (a, b), (c, d) = matrix
-        spread = self.field.square_root((a - d) ** 2 + b * c * 4)
-        if spread.variables.isdisjoint(self.field.radicands):
-            return max((self._written((a + d + x) / 2) for x in (spread, -spread)), key=number)
+        with suppress(TooHard):
+            spread = self.field.square_root((a - d) ** 2 + b * c * 4)
+            if spread.variables.isdisjoint(self.field.radicands):
+                return max((self._written((a + d + x) / 2) for x in (spread, -spread)), key=number)
         common = Ratio.of(a.bottom.gcd(d.bottom))
         scales = [self.field.one, common * (self.field.sign(common) or 0)]
         return min((self._larger_of_two(matrix, x) for x in scales if x), key=length)

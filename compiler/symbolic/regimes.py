@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Collection, Iterator
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Literal
 
+from epic.compiler.algebra.budget import TooHard
 from epic.compiler.algebra.formulas import Formulas, length
 from epic.compiler.algebra.ratio import Ratio
 from epic.compiler.ir import build, rewrite
@@ -67,9 +69,11 @@ class Regimes:
         declared = space.model.find("R0") or any(d.name == "R0" for d in space.model.definitions)
         self.r0 = Named("model.R0" if declared else "R0", (), r0)
 
-    @cached_property
+    @property
     def measure(self) -> Ratio:
-        return self.field.of(self.written_measure)
+        if self._measure is None:
+            raise TooHard
+        return self._measure
 
     @cached_property
     def gap(self) -> Ratio:
@@ -101,8 +105,8 @@ class Regimes:
 
     def written(self, ratio: Ratio) -> Expr:
         """In terms of R0, unless that is clearly longer."""
-        is_general = self.measure.constant is None and length(self.r0.body) > 1
-        if not (ratio and is_general and self._is_positive):
+        is_plain = not (ratio and self._is_positive) or length(self.r0.body) <= 1
+        if is_plain or self.measure.constant is not None:
             return self.space.write(ratio)
         r = self.field.generator(self.field.unknown("reproduction"))
         power = build.power(self.r0, build.number(self.degree))
@@ -120,8 +124,15 @@ class Regimes:
         )[0]
 
     @cached_property
+    def _measure(self) -> Ratio | None:
+        """None for a formula that is too large to multiply out."""
+        with suppress(TooHard):
+            return self.field.of(self.written_measure)
+        return None
+
+    @cached_property
     def _is_positive(self) -> bool:
-        return self.field.sign(self.measure) == 1
+        return self._measure is not None and self.field.sign(self._measure) == 1
 
     @cached_property
     def _write(self) -> Formulas:

@@ -58,6 +58,10 @@ class Workspace:
     def place(self, name: str) -> int:
         return self.field.place(self.model.variables[name].ref)
 
+    def moves(self, ratio: Ratio) -> bool:
+        """Whether it depends on the state."""
+        return any("state" in self.field.atoms[place].uses for place in ratio.variables)
+
     def at_initial_values(self, expr: Expr) -> Expr:
         return values.replaced(expr, values.initial_expressions(self.model), self.model)
 

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from epic.claims.expressions import SIMULATED, outermost_quantities
 from epic.compiler import values
 from epic.compiler.evaluation import evaluate, symbol_key
 from epic.compiler.ir import printing, rewrite
@@ -51,11 +52,9 @@ def values_over(
     tolerance: float | None = None,
 ) -> Batch:
     """`expr` is a single number that does not vary in time."""
-    quantities, varied = _quantities(expr), draws.names
-    needed = [*values.missing(model, [expr]), *(model.used_parameters if quantities else ())]
-    lacking = {p.name: p for p in needed if p.value is None and p.name not in varied}
-    values.require_values(list(lacking.values()), f"`{printing.text(expr)}`")
-    timed = tuple(q for q in quantities if _is_from_a_run(model, q, varied))
+    require_values(model, expr, draws)
+    quantities = outermost_quantities(expr)
+    timed = tuple(q for q in quantities if _is_from_a_run(model, q, draws.names))
     others = [q for q in quantities if q not in timed]
     thresholds = None
     if [q.name for q in others] == ["R0"]:
@@ -155,12 +154,15 @@ class _Work:
 
 def goes_run_by_run(expr: Expr) -> bool:
     """Whether it has a quantity that is never found for many runs at once."""
-    return any(q.name not in ("R0", "value", "peak", "peak_time") for q in _quantities(expr))
+    return any(q.name not in ("R0", *SIMULATED) for q in outermost_quantities(expr))
 
 
-def _quantities(expr: Expr) -> list[Quantity]:
-    outermost = rewrite.walk(expr, into=lambda node: not isinstance(node, Quantity))
-    return [node for node in outermost if isinstance(node, Quantity)]
+def require_values(model: Model, expr: Expr, draws: Draws) -> None:
+    """Each parameter that an expression needs must have a value, or be varied."""
+    used = model.used_parameters if "quantity" in expr.uses else ()
+    needed = dict.fromkeys([*values.missing(model, [expr]), *used])
+    lacking = [p for p in needed if p.value is None and p.name not in draws.names]
+    values.require_values(lacking, f"`{printing.text(expr)}`")
 
 
 def _is_from_a_run(model: Model, quantity: Quantity, varied: set[str]) -> bool:

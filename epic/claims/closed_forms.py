@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
+from epic.claims.expressions import name_of
 from epic.claims.formulas import Formulas, NoFormula
-from epic.claims.numbers import name_of
 from epic.compiler import values
 from epic.compiler.evaluation import evaluator
 from epic.compiler.ir import build, rewrite

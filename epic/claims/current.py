@@ -7,8 +7,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from epic.claims.expressions import SIMULATED
 from epic.claims.formulas import Formulas
-from epic.claims.numbers import SIMULATED, Quantities
+from epic.claims.numbers import Quantities
 from epic.compiler.algebra.budget import within
 from epic.compiler.ir import build, rewrite
 from epic.compiler.ir.expand import expand

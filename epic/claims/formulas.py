@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from functools import cached_property
 
-from epic.claims.numbers import by_element, jacobian_entry, name_of
+from epic.claims.expressions import by_element, jacobian_entry, name_of
 from epic.compiler.algebra import linear
 from epic.compiler.algebra.budget import TooHard
 from epic.compiler.algebra.ratio import Ratio

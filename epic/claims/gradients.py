@@ -8,8 +8,9 @@ from collections.abc import Mapping
 import jax.numpy as jnp
 import numpy as np
 
+from epic.claims.expressions import SIMULATED, by_element, name_of, outermost_quantities
 from epic.claims.formulas import Formulas, NoFormula
-from epic.claims.numbers import PRECISE, SIMULATED, Quantities, by_element, name_of, quantities_of
+from epic.claims.numbers import PRECISE, Quantities, quantities_of
 from epic.compiler import values
 from epic.compiler.evaluation import evaluate, symbol_key
 from epic.compiler.ir import build, calculus, printing, rewrite
@@ -30,11 +31,7 @@ Gradient = Mapping[str, float]
 def value_and_gradient(model: Model, expr: Expr) -> tuple[float, Gradient]:
     """The gradient leaves out what has no effect, and has NaN where there is no derivative."""
     quantities = quantities_of(model)
-    inner = [
-        n
-        for n in rewrite.walk(by_element(expr), into=lambda n: not isinstance(n, Quantity))
-        if isinstance(n, Quantity)
-    ]
+    inner = outermost_quantities(by_element(expr))
     parts = [_of_quantity(quantities, node) for node in inner]
     symbols: dict[Expr, Expr] = {node: build.symbol(str(k)) for k, node in enumerate(inner)}
     outer = scalariser()(rewrite.rewriter(symbols.get)(by_element(expr)))

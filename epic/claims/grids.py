@@ -7,10 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from epic.claims.batches import Batch, values_over
+from epic.claims.batches import Batch, require_values, values_over
 from epic.claims.closed_forms import NAMES, UNSURE, ClosedForms, Guess
-from epic.claims.numbers import by_element
-from epic.compiler import values
+from epic.claims.expressions import by_element, outermost_quantities
 from epic.compiler.algebra.budget import within
 from epic.compiler.evaluation import symbol_key
 from epic.compiler.ir import build, printing, rewrite
@@ -29,13 +28,10 @@ _CONDITIONS = ("exists", "stable", "forward", "backward")
 
 def values_on_grid(model: Model, expr: Expr, draws: Draws) -> Batch:
     expr = by_element(expr)
-    outer = rewrite.walk(expr, into=lambda node: not isinstance(node, Quantity))
-    quantities = [node for node in outer if isinstance(node, Quantity)]
+    quantities = outermost_quantities(expr)
     if not any(node.name in NAMES for node in quantities):
         return values_over(model, expr, draws)
-    lacking = [*values.missing(model, [expr]), *(p for p in model.used_parameters if not p.value)]
-    lacking = [p for p in dict.fromkeys(lacking) if p.name not in draws.names]
-    values.require_values(lacking, f"`{printing.text(expr)}`")
+    require_values(model, expr, draws)
     parts = {node: _quantity(model, node, draws) for node in quantities}
     return _combined(model, expr, parts, draws)
 

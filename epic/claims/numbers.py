@@ -9,12 +9,13 @@ from typing import Any
 
 import numpy as np
 
+from epic.claims.expressions import by_element, in_model, jacobian_entry, name_of
 from epic.compiler import values
 from epic.compiler.evaluation import evaluate, evaluator
-from epic.compiler.ir import build, calculus, equations, printing, rewrite
-from epic.compiler.ir.expand import expand, scalariser
-from epic.compiler.ir.model import Model, element_name, elements
-from epic.compiler.ir.nodes import Expr, Floats, Quantity, Ref, Sum
+from epic.compiler.ir import build, equations, printing, rewrite
+from epic.compiler.ir.expand import expand
+from epic.compiler.ir.model import Model
+from epic.compiler.ir.nodes import Expr, Floats, Quantity
 from epic.grammar.diagnostics import EpicError, error, listed
 from epic.runtime.direction import direction_at
 from epic.runtime.dynamics import Equilibrium
@@ -28,7 +29,6 @@ from epic.runtime.thresholds import R0Function
 
 # A claim may print ten digits, and a derivative is a difference of larger terms.
 PRECISE = Options(tolerance=1e-11)
-SIMULATED = ("value", "peak", "peak_time")
 _MOST_FOR_POLYNOMIAL = 60
 
 
@@ -243,38 +243,6 @@ class Quantities:
             )
         size = float(evaluate(in_model(ref, numbers.infection.model), numbers.inputs))
         return slopes[name] * size / numbers.radius.value
-
-
-def by_element(expr: Expr) -> Expr:
-    """With the sums around quantities written out, so that each quantity is a single number."""
-
-    def rule(node: Expr) -> Expr | None:
-        if isinstance(node, Quantity) or "quantity" not in node.uses:
-            return node
-        if isinstance(node, Sum):
-            return build.add(
-                *(visit(rewrite.reindex(node.body, at)) for at in elements((node.index,)))
-            )
-        return None
-
-    visit = rewrite.rewriter(rule)
-    return visit(expr)
-
-
-def name_of(ref: Expr) -> str:
-    assert isinstance(ref, Ref)
-    return element_name(ref.name, ref.indices)
-
-
-def in_model(expr: Expr, model: Model) -> Expr:
-    """An expression in the names of a model that may have been written out."""
-    return expr if model.axes else scalariser()(expr)
-
-
-def jacobian_entry(model: Model, node: Quantity) -> Expr:
-    row, column = node.args
-    rate = values.replaced(row, equations.derivatives(model.states, model.flows), model)
-    return calculus.derivative(scalariser()(rate), scalariser()(column))
 
 
 def _jacobian(system: System, at: dict[str, Any], array_module: Any) -> Any:

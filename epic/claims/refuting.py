@@ -11,7 +11,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from epic.claims.current import at_current_values
-from epic.claims.numbers import SIMULATED, Quantities
+from epic.claims.expressions import SIMULATED
+from epic.claims.numbers import Quantities
 from epic.compiler import overrides, values
 from epic.compiler.evaluation import evaluate
 from epic.compiler.ir import build, rewrite

@@ -8,14 +8,14 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from epic.claims.expressions import outside_quantities
 from epic.claims.gradients import value_and_gradient
 from epic.claims.numbers import PRECISE
 from epic.compiler.ir.nodes import Expr, Quantity
-from epic.compiler.ir.rewrite import walk
 from epic.compiler.lowering.agreement import is_condition
 from epic.grammar.diagnostics import Diagnostic, error, listed, warn
 from epic.results import text
-from epic.results.base import Plottable, Tabular, finite
+from epic.results.base import Plottable, Tabular, WithTable, finite
 from epic.runtime.inputs import inputs_of
 from epic.runtime.options import time_grid
 from epic.runtime.simulation import curve_derivatives
@@ -29,7 +29,7 @@ _BAR = 16
 
 
 @dataclass(frozen=True, repr=False)
-class Sensitivity(Plottable):
+class Sensitivity(WithTable, Plottable):
     """By the name of each parameter and compartment, the largest elasticity first.
 
     A compartment stands for its initial value. None marks a derivative that does not exist.
@@ -55,6 +55,13 @@ class Sensitivity(Plottable):
         return pandas.DataFrame(
             {"derivative": dict(self.derivative), "elasticity": dict(self.elasticity)}
         )
+
+    def _columns(self) -> dict[str, Any]:
+        return {
+            "name": list(self.derivative),
+            "derivative": list(self.derivative.values()),
+            "elasticity": list(self.elasticity.values()),
+        }
 
     def __str__(self) -> str:
         acting = [name for name, slope in self.derivative.items() if slope != 0]
@@ -190,10 +197,9 @@ def scalar_query(spec: Spec, of: str) -> Expr:
 
 def is_curve(expr: Expr) -> bool:
     """Whether an expression still varies in time, outside the quantities in it."""
-    outside = walk(expr, into=lambda node: not isinstance(node, Quantity))
     return any(
         node.name == "Rt"
         if isinstance(node, Quantity)
         else not node.children and node.uses & {"state", "time"}
-        for node in outside
+        for node in outside_quantities(expr)
     )

@@ -16,10 +16,7 @@ _EXCEL_ROWS, _EXCEL_COLUMNS = 1_048_576, 16_384
 
 def sheet(result: Any, ending: str) -> str | bytes:
     """The content of a .tsv or an .xlsx file, or else CSV."""
-    if hasattr(result, "to_csv"):
-        table: str = result.to_csv()
-    else:
-        table = result.to_pandas().to_csv(index_label="name", lineterminator="\n")
+    table: str = result.to_csv()
     if ending not in (".tsv", ".xlsx"):
         return table
     rows = list(csv.reader(io.StringIO(table)))

@@ -175,7 +175,8 @@ class Survey:
             yield Phrase("Without a disease-free state, equilibria are given in numbers only.")
         elif families is None:
             yield Phrase(
-                "The endemic states are numbers only: no formula was derived in the time allowed."
+                "The endemic states are numbers only: the algebra is beyond the methods here, or "
+                "did not finish in the time allowed."
             )
         elif not families:
             yield Phrase("The equations have no isolated solution with infection.")

@@ -104,6 +104,15 @@ def test_a_false_theorem_is_refuted_also_where_the_specs_values_obey_it(name, va
     assert [theorems[name].status for name in false] == ["refuted"] * len(false)
 
 
+def test_a_counter_example_has_the_disease_free_state_of_the_formula():
+    # With an Allee threshold A above K, the population rests at A or dies out.
+    model = quiet("""compartments { S = 50, I = 1 }
+    parameters { r = 0.5, K = 100, A = 10, b = 0.01, g = 0.3 }
+    equations { S' = r*S*(1 - S/K)*(S/A - 1) - b*S*I; I' = b*S*I - g*I }""")
+    # A state with infection has S = g/b below K, so R0 = b*K/g is above 1 wherever there is one.
+    assert model.analyze().theorems["dfe_global"].status != "refuted"
+
+
 def test_a_conserved_total_is_set_aside():
     analysis = epic.loads(SIR + "parameters { w = 0.05 }; flows { R -> S at w }").analyze()
     ((state, stable),) = endemic(analysis)

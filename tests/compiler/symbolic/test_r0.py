@@ -260,3 +260,16 @@ def test_two_groups_have_a_formula_and_three_a_number():
     )
     assert groups(three).value == pytest.approx(max(np.linalg.eigvals(three).real) / 2)
     assert groups(three).formula is None
+
+
+def test_two_groups_get_a_formula_that_is_too_large_to_factor():
+    model = quiet("""axis k = 1..2
+    compartments { S[k] = 1, V[k], E[k], I[k] = 1 }
+    parameters { b[k] = 2, c[k] = 1, s[k] = 1, g[k] = 1, m[k] = 1, v[k] = 1, w[k] = 2, B[k] = 4
+                 e[k] = 0.5 }
+    flows { -> S = B; S -> E = b*S*sum(c*I); V -> E = e*b*V*I; S -> V at v; V -> S at w
+            E -> I at s; I -> at g; all -> at m }""")
+    # S = 3 and V = 1, and a case is infectious for 1/4 on average.
+    r0 = model.compile().r0
+    assert "sqrt" in r0.formula
+    assert r0.value == pytest.approx(2 * (2 * 3 + 0.5) / 4)
