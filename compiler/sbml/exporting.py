@@ -24,7 +24,6 @@ from epic.grammar import limits
 from epic.grammar.diagnostics import Diagnostic, error, listed
 
 _CORE = "http://www.sbml.org/sbml/level3/version2/core"
-_MOST_ELEMENTS = 200_000
 _SECONDS_IN_A_DAY = 86_400
 
 
@@ -32,8 +31,8 @@ def export_model(model: Model, title: str) -> tuple[str, list[Diagnostic]]:
     """The text of the file, which libsbml has found valid, and the warnings about it."""
     size = sum(v.size for v in model.variables.values())
     size += sum(math.prod(len(index.axis) for index in flow.indices) for flow in model.flows)
-    if size > _MOST_ELEMENTS:
-        raise limits.exceeded("the number of values and flows to write out", _MOST_ELEMENTS)
+    if size > limits.SBML_EXPORTED:
+        raise limits.exceeded("the number of values and flows to write out", limits.SBML_EXPORTED)
     root = tag("sbml", _Export(model).element(title), xmlns=_CORE, level="3", version="2")
     ElementTree.indent(root)
     text = f'<?xml version="1.0" encoding="UTF-8"?>\n{ElementTree.tostring(root, "unicode")}\n'

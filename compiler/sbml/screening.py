@@ -10,7 +10,6 @@ from epic.grammar.diagnostics import Diagnostic, EpicError, Source, Span, error
 
 # libsbml reads by recursion, and crashes on a file that is nested deeply enough.
 _DEEPEST = 4 * limits.NESTING
-_MOST_OPERANDS = 5_000
 _PACKAGE = re.compile(r"https?://www\.sbml\.org/sbml/level3/version\d+/(\w+)/version\d+")
 ONLY_DRAWING = ("layout", "render", "groups")
 _COMMENTARY = ("annotation", "notes")
@@ -34,6 +33,7 @@ class Screening:
         self.parser.EndElementHandler = self._end
         self.open: list[str] = []
         self.children = [0]
+        self.elements = 0
         self.required: set[str] = set()
         self.packages: dict[str, Span] = {}
 
@@ -72,9 +72,12 @@ class Screening:
         elif not any(outer in _COMMENTARY for outer in self.open):
             for qualified in (tag, *attributes):
                 self._note_package(qualified.rpartition(" ")[0])
+        self.elements += 1
+        if self.elements > limits.SBML_ELEMENTS:
+            raise limits.exceeded("the number of elements", limits.SBML_ELEMENTS, self._here())
         self.children[-1] += 1
-        if self.open[-1:] == ["apply"] and self.children[-1] > _MOST_OPERANDS:
-            raise limits.exceeded("the number of operands here", _MOST_OPERANDS, self._here())
+        if self.open[-1:] == ["apply"] and self.children[-1] > limits.SBML_OPERANDS:
+            raise limits.exceeded("the number of operands here", limits.SBML_OPERANDS, self._here())
         self.open.append(name)
         self.children.append(0)
         if len(self.open) > _DEEPEST:

@@ -11,7 +11,7 @@ from epic.grammar.diagnostics import Source, Span
 
 # A tie goes to the first: a comma is the likeliest to be part of a cell.
 _SEPARATORS = "\t;|,"
-_SAMPLED_LINES = 200
+_SAMPLED_LINES, _SAMPLED_WIDTH = 200, 10_000
 _DECLARATION = re.compile(r'"?sep=([^\w"])"?[,;\t ]*', re.IGNORECASE)
 _OTHER_SEPARATOR = re.compile(r"[;\t]-?\d")
 # Decoded text never holds this character, so a quote that swallows it was left open.
@@ -19,17 +19,19 @@ _END = "\x01"
 
 
 def split_rows(source: Source, span: Span | None) -> tuple[Origin, list[Row]]:
+    Origin(source.name, span).require_size(rows=source.text.count("\n"))
     lines = ["" if line.startswith("```") else line for line in source.text.split("\n")]
     declared = _DECLARATION.fullmatch(lines[0])
     if declared:
         lines[0] = ""
     separator = declared[1] if declared else _likeliest_separator(lines)
     origin = Origin(source.name, span, source, separator)
+    origin.require_size(cells=source.text.count(separator))
     return origin, list(_rows(origin, lines))
 
 
 def _likeliest_separator(lines: list[str]) -> str:
-    content = (line for line in lines if line.strip() and not line.startswith("#"))
+    content = (line[:_SAMPLED_WIDTH] for line in lines if line.strip() and not line.startswith("#"))
     sample = list(islice(content, _SAMPLED_LINES))
     votes = {mark: sum(_splits(line, mark) for line in sample) for mark in _SEPARATORS}
     best = max(votes, key=votes.__getitem__)

@@ -146,9 +146,7 @@ def _without_total(body: list[Row]) -> list[Row]:
 def _fit_to_header(origin: Origin, header: Row, body: list[Row]) -> None:
     width = len(header.cells)
     # Filling short rows under a very wide header would take more than linear memory.
-    if width * len(body) > limits.TABLE_BYTES:
-        what = f"the number of cells in {origin.name}"
-        raise limits.exceeded(what, limits.TABLE_BYTES, origin.span)
+    origin.require_size(len(body), width * len(body))
     for row in body:
         if len(row.cells) > width:
             message = f"it has {len(row.cells)} cells, and the header in row {header.number} has"

@@ -13,9 +13,6 @@ from epic.compiler.tables.table import Origin, Row, StoredNumber, Table
 from epic.grammar import limits
 from epic.grammar.diagnostics import EpicError
 
-# As many cells as a text file within the limit can fill.
-_MOST_CELLS = limits.TABLE_BYTES // 2
-
 
 def workbook_sheets(data: bytes, origin: Origin) -> dict[str, list[Row]]:
     """The rows of each visible sheet that has any."""
@@ -55,9 +52,8 @@ def _sheet_rows(results: Any, formulas: Any, origin: Origin) -> Iterator[Row]:
     formulas.reset_dimensions()
     count = 0
     for number, (cells, typed) in enumerate(zip(results.rows, formulas.rows, strict=True), 1):
-        count += len(cells) + 1
-        if count > _MOST_CELLS:
-            raise limits.exceeded(f"the number of cells in {origin.name}", _MOST_CELLS, origin.span)
+        count += len(cells)
+        origin.require_size(number, count)
         row = Row(number, [_text(cell.value) for cell in cells])
         if any(map(_lacks_result, cells, typed)):
             hint = "open the workbook in a spreadsheet program, and save it again"

@@ -8,6 +8,7 @@ from functools import cached_property
 from typing import NamedTuple
 
 from epic.compiler.tables.spelling import cited, key
+from epic.grammar import limits
 from epic.grammar.decoding import SAVE_HINT
 from epic.grammar.diagnostics import EpicError, Source, Span, did_you_mean, error, listed
 
@@ -42,6 +43,14 @@ class Origin:
 
     def error(self, code: str, message: str, hint: str | None = None) -> EpicError:
         return error(code, f"{self.name}: {message}", self.span, hint)
+
+    def require_size(self, rows: int = 0, cells: int = 0) -> None:
+        if rows > limits.TABLE_ROWS:
+            what = f"the number of rows in {self.name}"
+            raise limits.exceeded(what, limits.TABLE_ROWS, self.span)
+        if cells > limits.TABLE_CELLS:
+            what = f"the number of cells in {self.name}"
+            raise limits.exceeded(what, limits.TABLE_CELLS, self.span)
 
     def error_at(
         self, row: Row, column: int | None, code: str, message: str, hint: str | None = None

@@ -5,6 +5,7 @@ import pytest
 from support import run
 
 import epic
+from epic.grammar import limits
 
 COMP = 'xmlns:comp="http://www.sbml.org/sbml/level3/version1/comp/version1" comp:required="true"'
 CASES = {
@@ -112,3 +113,10 @@ def test_the_missing_extra_is_named(s):
     arguments = [sys.executable, "-c", script, "import", str(s.write(*base(s)))]
     done = subprocess.run(arguments, capture_output=True, text=True, check=False)
     assert (done.returncode, 'pip install ".[sbml]"' in done.stderr) == (1, True)
+
+
+def test_a_file_of_too_many_elements(tmp_path, monkeypatch):
+    monkeypatch.setattr(limits, "SBML_ELEMENTS", 1000)
+    (tmp_path / "a.xml").write_text("<sbml>" + "<a/>" * 1000 + "</sbml>")
+    with pytest.raises(epic.EpicError, match=r"E090.*number of elements"):
+        epic.import_sbml(tmp_path / "a.xml")

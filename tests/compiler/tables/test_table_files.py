@@ -148,3 +148,11 @@ def test_every_code_is_explained() -> None:
 def test_slow_libraries_are_not_imported() -> None:
     code = "import sys, epic.compiler.tables; print({'pandas', 'openpyxl'} & set(sys.modules))"
     assert subprocess.check_output([sys.executable, "-c", code], text=True) == "set()\n"
+
+
+@pytest.mark.parametrize(
+    ("piece", "count", "what"), [("1,1\n", 2_000_001, "rows"), (",", 10_000_001, "cells")]
+)
+def test_a_table_of_too_many_rows_or_cells(write: Write, piece: str, count: int, what: str) -> None:
+    with pytest.raises(EpicError, match=f"E090.*number of {what}"):
+        read_labels(write("t,n\n" + piece * count), None, None)
