@@ -18,7 +18,6 @@ from epic.runtime.continuation.tracing import Curve, End, traced, vanishing
 
 _MOST_CURVES = 200
 _EMPTY, _DYING = 1e-14, 1e-8
-_GUESSES, _GUESSED_NUMBERS = 16, 200
 # A new branch is picked up where it has moved the old one's compartments by this share.
 _FIRST_MOVES = (1e-5, 1e-3, 1e-7)
 
@@ -55,20 +54,8 @@ class Atlas:
             self.found.append(Traced(path, spectra, [] if is_upright else crossings(path, spectra)))
             waiting.extend(self._neighbours(self.found[-1]))
 
-    def guessed(self, value: float) -> Iterator[Floats]:
-        """Equilibria by Newton's method from random states, inside and on the known boundaries."""
-        random, moving = np.random.default_rng(0), self.field.moving
-        faces = {self.face(np.zeros_like(moving)): None} | {k.path.face: None for k in self.found}
-        states = [known.path.at(len(known.path) // 2)[0] for known in self.found]
-        size = max([self.field.size, *(np.abs(state).max() for state in states)])
-        for face in faces:
-            if self.is_infected.any() and not self.is_infected[face.filled].any():
-                continue
-            for _ in range(min(_GUESSES, _GUESSED_NUMBERS // len(moving) + 1)):
-                share = np.where(self.is_infected, 10 ** random.uniform(-4, 0), 1.0)
-                guess = face.point(size * share * 10 ** random.uniform(-2, 0, len(moving)), value)
-                if (point := face.corrected(guess, np.eye(len(guess))[-1], 30)) is not None:
-                    yield face.state(point)
+    def is_disease_free(self, face: Face) -> bool:
+        return bool(self.is_infected.any() and not self.is_infected[face.filled].any())
 
     def face(self, is_empty: Any) -> Face:
         key = is_empty.tobytes()
@@ -98,7 +85,7 @@ class Atlas:
         return attempts[0] if self.is_infected.any() and not state[self.is_infected].any() else None
 
     def _new_path(self, face: Face, point: Floats) -> Path | None:
-        is_quiet = self.is_infected.any() and not self.is_infected[face.filled].any()
+        is_quiet = self.is_disease_free(face)
         paths = [known.path for known in self.found]
         if is_quiet and any(isinstance(path, Continuum) for path in paths):
             return None
@@ -108,7 +95,7 @@ class Atlas:
         tangent = face.tangent(point)
         if is_quiet and (tangent is None or self._is_neutral(face, point)):
             # On a branch without infection that is already known, this is just a special point.
-            if any(not self.is_infected[known.face.filled].any() for known in paths):
+            if any(self.is_disease_free(known.face) for known in paths):
                 return None
             path = Continuum(self.face(self.is_infected & self.field.moving))
             return path if len(path) else None

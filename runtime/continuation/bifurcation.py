@@ -15,6 +15,7 @@ from epic.compiler.ir.model import Model
 from epic.compiler.ir.nodes import Floats, Ref
 from epic.grammar import limits
 from epic.grammar.diagnostics import Diagnostic, EpicError, error, listed
+from epic.runtime.continuation import guessing
 from epic.runtime.continuation.atlas import Atlas, Traced
 from epic.runtime.continuation.branches import Branch, Point, branches_of, reported
 from epic.runtime.continuation.crossings import Crossing
@@ -79,10 +80,12 @@ def _explore(atlas: Atlas) -> None:
             # Where algebra cannot list them, or is slow, quick searches take over.
             is_exact &= k < _ALWAYS_EXACT or field.moving.sum() <= _QUICKLY_EXACT
             found, is_exact = _equilibria(field.model_at(value)) if is_exact else ([], False)
-            for state in found + ([] if is_exact else list(atlas.guessed(value))):
+            seeds = [(state, value) for state in found]
+            seeds += [] if is_exact else guessing.at_value(atlas, value)
+            for state, where in [*seeds, *guessing.anywhere(atlas, seed=k)]:
                 # Other states without infection, such as an extinct population, are left out.
                 if quiet is None or state[atlas.is_infected].any():
-                    atlas.explore(state, value)
+                    atlas.explore(state, where)
             advance(1)
 
 

@@ -49,8 +49,7 @@ def branches_of(atlas: Atlas) -> Iterator[Branch]:
     names = atlas.field.model.state_names
     for known in atlas.found:
         face = known.path.face
-        has_infection = (atlas.is_infected & ~face.is_empty & atlas.field.moving).any()
-        kind: Any = "endemic" if has_infection else "disease-free"
+        kind: Any = "disease-free" if atlas.is_disease_free(face) else "endemic"
         absent = tuple(np.array(names)[atlas.is_infected & face.is_empty].tolist())
         for rows, spectra in _stretches(atlas, known):
             states = np.array([reported(atlas, known, *row) for row in rows])

@@ -22,6 +22,8 @@ _ITERATIONS = 12
 _CONVERGED = 1e-11
 _NOISY = 1e-7
 _SINGULAR = 1e-11
+# A free parameter's weight in a step, and its longest move: the compartments should settle first.
+_RELUCTANT = 0.2
 # The parameter's axis is logarithmic down to this share of its range, and at least this long.
 _LINEAR_BELOW = 1e-4
 _AXIS_LENGTH = 5.0
@@ -85,13 +87,25 @@ class Face:
                 return None
             right = -np.append(residual, normal @ (point - guess))
             step = linalg.lstsq(np.vstack([matrix, normal]), right, lapack_driver="gelsy")[0]
-            # Rates are nearly linear in the compartments themselves, so the step is taken in those.
-            is_log = np.append(~self._is_signed, False)
-            point = point + np.where(is_log, np.log1p(np.maximum(step, -0.9)), step)
-            size = np.abs(step).max()
+            point, size = self._moved(point, step), np.abs(step).max()
             if size < _CONVERGED or before / 2 < size < _NOISY:
                 return point if np.abs(right).max() < _NOISY else None
             before = size
+        return None
+
+    def approached(self, guess: Floats, iterations: int) -> Any:
+        """An equilibrium in the range, by the shortest Newton steps; or None."""
+        point, ease = guess, np.append(np.ones(len(self.filled)), _RELUCTANT)
+        for _ in range(iterations):
+            residual, matrix = self._equations(point)
+            if not np.isfinite(matrix).all() or not np.isfinite(residual).all():
+                return None
+            step = ease * linalg.lstsq(matrix * ease, -residual, lapack_driver="gelsy")[0]
+            point = self._moved(point, step / max(1.0, abs(step[-1]) / _RELUCTANT))
+            if not self.ends[0] <= point[-1] <= self.ends[1]:
+                return None
+            if np.abs(step).max() < _NOISY:
+                return point if np.abs(residual).max(initial=0.0) < _NOISY else None
         return None
 
     def tangent(self, point: Floats) -> Any:
@@ -142,6 +156,11 @@ class Face:
     @property
     def _signed_unit(self) -> float:
         return 0.1 * self.field.size
+
+    def _moved(self, point: Floats, step: Floats) -> Floats:
+        """Rates are nearly linear in the compartments themselves, so the step is taken in those."""
+        is_log = np.append(~self._is_signed, False)
+        return point + np.where(is_log, np.log1p(np.maximum(step, -0.9)), step)
 
     def _equations(self, point: Floats) -> tuple[Floats, Floats]:
         """The residuals and their derivatives, each equation scaled to its own size."""

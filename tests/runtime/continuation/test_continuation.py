@@ -104,6 +104,19 @@ def test_a_closed_loop_of_equilibria():
     assert folds == pytest.approx(sorted(np.roots([4, 0.4 - 1, 0.01])), **EXACT)
 
 
+@pytest.mark.parametrize(
+    "rates",
+    [
+        "flows { -> X = 5; X -> at 1; X -> I = X*I^2; I -> at 2.49 + (m - 4.5)^2 }; infected I",
+        "equations { X' = (1 - X)*((X - 3)^2 + (m - 4.5)^2 - 0.01); I' = 1 - I }",
+    ],
+    ids=["alone", "beside another branch"],
+)
+def test_a_small_loop_between_the_sampled_values(rates):
+    model = quiet("compartments { X = 1, I = 1 }; parameters { m = 3 }\n" + rates)
+    assert places(model.bifurcate("m", 0.1, 10), "fold") == pytest.approx([4.4, 4.6], **EXACT)
+
+
 def test_each_strain_alone_and_both_together():
     result = epic.load("two_strains").bifurcate("b1", 0.1, 3)
     assert places(result, "transcritical") == pytest.approx([1, 1.4], **EXACT)
