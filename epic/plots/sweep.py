@@ -40,6 +40,7 @@ def sweep_figure(
     for k, (name, quantity) in enumerate(values.items()):
         panel = figure.add_subplot(rows, columns, k + 1)
         panel.set_xlabel(labels[0])
+        panel.locator_params(axis="x", nbins="auto" if columns == 1 else 5)
         if len(grid) == 1:
             is_marked = _curve(panel, axes[0], quantity[order], r0)
             panel.set_title(shortened(name, 45))

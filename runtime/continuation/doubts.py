@@ -10,6 +10,7 @@ from epic.compiler.ir.nodes import Ref
 from epic.grammar.diagnostics import Diagnostic
 from epic.runtime.continuation.atlas import Atlas
 from epic.runtime.continuation.branches import Branch
+from epic.runtime.continuation.crossings import Path
 from epic.runtime.continuation.faces import Face
 from epic.runtime.continuation.tracing import Curve, End
 
@@ -28,10 +29,9 @@ def doubts(
     if not (is_read and varied.kind == "parameter") and not moves:
         yield Diagnostic("W036", f"`{name}` has no effect on the equilibria")
     for known in atlas.found:
-        for end, place in zip(*_ends(known.path), strict=True):
-            if end is End.STALLED:
-                message = f"a branch could not be followed past {at(known.path.at(place)[1])}"
-                yield Diagnostic("W037", message, None, "a rate may jump or have no value there")
+        for value in _stalls(known.path):
+            message = f"a branch could not be followed past {at(value)}"
+            yield Diagnostic("W037", message, None, "a rate may jump or have no value there")
         for crossing in known.crossings:
             if crossing.kind == "jump":
                 message = f"stability changes at {at(crossing.value)}, where a rate has a corner"
@@ -61,5 +61,8 @@ def _is_two_sided(face: Face, block: int) -> bool:
     return not block or bool(face.field.is_signed[face.invaders[block - 1]].any())
 
 
-def _ends(path: object) -> tuple[tuple[End, ...], tuple[int, ...]]:
-    return (path.ends, (0, len(path) - 1)) if isinstance(path, Curve) else ((), ())
+def _stalls(path: Path) -> list[float]:
+    if not isinstance(path, Curve):
+        return []
+    ends = zip(path.ends, (0, len(path) - 1), strict=True)
+    return [path.at(place)[1] for end, place in ends if end is End.STALLED]

@@ -1,9 +1,9 @@
-"""A Bayesian fit: the posterior density, where its chains start, and what to warn of."""
+"""A Bayesian fit: the posterior density, and where its chains start."""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -14,17 +14,15 @@ import numpy as np
 
 from epic.compiler.ir.model import Model
 from epic.compiler.ir.nodes import Floats
-from epic.grammar.diagnostics import Diagnostic, error, listed
-from epic.runtime.fitting import doubts
+from epic.grammar.diagnostics import error
+from epic.runtime.fitting import doubts, posterior_doubts
 from epic.runtime.fitting.chains import WARMUP, run_chains, summary
 from epic.runtime.fitting.findings import Estimate, Findings, Sampling
 from epic.runtime.fitting.likelihood import Likelihood, Point
 from epic.runtime.fitting.search import Search
-from epic.runtime.fitting.threshold import Threshold, threshold_or_reason
+from epic.runtime.fitting.threshold import UNMOVED, Threshold, threshold_or_reason
 from epic.runtime.fitting.unknowns import Unknowns
 
-# The limits that Vehtari et al. (2021) advise.
-_MOST_R_HAT, _FEWEST_EFFECTIVE = 1.01, 400
 # A mode with less than e⁻⁸ of the best one's density gets no chain.
 _RIVAL = 8.0
 _MOST_R0_DRAWS, _MOST_SLOW_R0_DRAWS = 2000, 400
@@ -56,11 +54,10 @@ def sample(model: Model, likelihood: Likelihood, chains: int, count: int, seed: 
     medians = np.array([estimate.value for estimate in estimates.values()])
     threshold = threshold_or_reason(model, unknowns, medians)
     r0, notes = _r0(threshold, draws)
-    faults = list(_about_sampling(estimates, divergences, chains * count))
     warnings = (
-        *_about_priors(unknowns),
-        *faults,
-        *_about_data(likelihood, z),
+        *posterior_doubts.about_priors(unknowns),
+        *posterior_doubts.about_sampling(estimates, divergences, chains * count),
+        *posterior_doubts.about_data(likelihood, z),
         *doubts.about_r0(threshold, r0),
     )
     return Findings(
@@ -68,7 +65,7 @@ def sample(model: Model, likelihood: Likelihood, chains: int, count: int, seed: 
         estimates,
         r0,
         likelihood.log_likelihood(medians),
-        all((estimate.r_hat or math.inf) <= _MOST_R_HAT for estimate in estimates.values()),
+        all(map(posterior_doubts.has_mixed, estimates.values())),
         warnings,
         lambda rng, wanted: rng.choice(draws.reshape(-1, len(unknowns)), wanted),
         tuple(notes),
@@ -145,9 +142,7 @@ def _r0(threshold: Threshold | str, draws: Floats) -> tuple[Estimate | None, lis
         return None, ["Some of the draws have no R0."]
     if np.ptp(values) <= 1e-12 * values.max():
         value = float(values.max())
-        return Estimate(value, value, value, "fixed"), [
-            "R0 does not change with what was estimated."
-        ]
+        return Estimate(value, value, value, "fixed"), [UNMOVED]
     return summary(values), []
 
 
@@ -165,45 +160,3 @@ def _require_proper(search: Search, best: Point) -> None:
 
 def _is_improper(unknowns: Unknowns, k: int) -> bool:
     return not unknowns.priors[k] and math.isinf(unknowns.high[k] - unknowns.low[k])
-
-
-def _about_priors(unknowns: Unknowns) -> Iterator[Diagnostic]:
-    if bare := dict.fromkeys(f"`{v.name}`" for v in unknowns.variables if not v.prior):
-        message = (
-            f"with no `~` distribution, {listed(bare)} got a flat prior over the declared range"
-        )
-        yield Diagnostic("W062", message, None, "state a prior, as in `~ uniform(0, 5)`")
-
-
-def _about_data(likelihood: Likelihood, z: Floats) -> Iterator[Diagnostic]:
-    """Names the parameters along a direction in which the priors do the work, not the data."""
-    points = z.reshape(-1, z.shape[-1])
-    middle = points[
-        np.argmin((((points - np.median(points, 0)) / (points.std(0) + 1e-300)) ** 2).sum(1))
-    ]
-    heights, axes = np.linalg.eigh(np.atleast_2d(np.cov(points.T)))
-    root = axes * np.sqrt(np.maximum(heights, 0.0))
-    shares, directions = np.linalg.eigh(root.T @ likelihood(middle).information @ root)
-    owed = ((root @ directions[:, shares < 0.02]) ** 2).sum(axis=1)
-    names = [f"`{likelihood.unknowns.names[k]}`" for k in np.flatnonzero(owed > points.var(0) / 2)]
-    if names:
-        what = f"cannot tell {listed(names)} apart" if names[1:] else f"say little about {names[0]}"
-        hint = "a fit without `--bayes` shows what the data determine"
-        yield Diagnostic("W064", f"the data {what}, so the priors decide the result", None, hint)
-
-
-def _about_sampling(
-    estimates: dict[str, Estimate], divergences: int, total: int
-) -> Iterator[Diagnostic]:
-    more = "raise `--samples`; if that does not help, use tighter priors"
-    if apart := [f"`{n}`" for n, e in estimates.items() if (e.r_hat or math.inf) > _MOST_R_HAT]:
-        message = f"the chains did not converge: R-hat is above {_MOST_R_HAT} for {listed(apart)}"
-        yield Diagnostic("W063", message, None, more)
-    elif few := [
-        f"`{n}`" for n, e in estimates.items() if (e.effective_size or 0) < _FEWEST_EFFECTIVE
-    ]:
-        message = f"the effective sample size is below {_FEWEST_EFFECTIVE} for {listed(few)}"
-        yield Diagnostic("W063", message, None, more)
-    if divergences:
-        message = f"{divergences:,} of {total:,} draws diverged, so the intervals may be biased"
-        yield Diagnostic("W063", message, None, "use tighter priors, or estimate fewer parameters")

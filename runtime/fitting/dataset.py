@@ -16,6 +16,8 @@ from epic.grammar.diagnostics import Diagnostic, EpicError, error
 from epic.runtime.fitting.families import FAMILIES
 
 _LONGER = 1.5
+# Rows are evenly spaced if this share of the gaps differ as little as months do.
+_MOST_GAPS, _EVEN = 0.6, 0.15
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,8 +53,9 @@ def read_dataset(model: Model, data: object, time: str | None) -> Dataset:
     times, values = times[times >= start], values[:, times >= start]
     warnings: list[Diagnostic] = []
     for observation, series in zip(model.observations, values, strict=True):
-        if counts_incidence(observation):
+        if counts(observation, "incidence"):
             warnings += _about_incidence(model, observation, times, series)
+            warnings += _about_missing_rows(observation, times, series)
             series[times == start] = np.nan
     if times[-1] == start:
         raise error("E151", f"the data have no row after the model's start, t = {start:g}")
@@ -61,9 +64,10 @@ def read_dataset(model: Model, data: object, time: str | None) -> Dataset:
     return Dataset(times, values, source, tuple(warnings))
 
 
-def counts_incidence(observation: Observation) -> bool:
+def counts(observation: Observation, tally: str) -> bool:
+    """Whether it reads an "incidence" or a "cumulative" of a flow."""
     names = rewrite.names(*observation.distribution.arguments, kind="state")
-    return any(name.startswith("incidence(") for name in names)
+    return any(name.startswith(f"{tally}(") for name in names)
 
 
 def usual_gap(times: Floats) -> float:
@@ -123,6 +127,21 @@ def _about_incidence(
             "if it covers the time since the last value, observe running totals with `cumulative`"
         )
         yield Diagnostic("W055", message, span, hint + ", or delete the empty rows")
+
+
+def _about_missing_rows(
+    observation: Observation, times: Floats, series: Floats
+) -> Iterator[Diagnostic]:
+    gaps, usual = np.diff(times), usual_gap(times)
+    long = np.flatnonzero((gaps > _LONGER * usual) & ~np.isnan(series[1:]))
+    if long.size and np.isclose(gaps, usual, rtol=_EVEN, atol=0).mean() >= _MOST_GAPS:
+        before, time = times[long[0]], times[long[0] + 1]
+        message = (
+            f"`{observation.column}` at t = {time:g} is taken as the total since t = {before:g}, "
+            f"though most rows are {usual:g} apart"
+        ) + f"; there are {long.size} such gaps" * (long.size > 1)
+        hint = f"if a report is missing, add a row with an empty cell at t = {time - usual:g}"
+        yield Diagnostic("W055", message, observation.span, hint)
 
 
 def _earlier(model: Model, times: Floats) -> str:

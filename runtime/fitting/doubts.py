@@ -10,6 +10,7 @@ from scipy.special import chdtrc
 
 from epic.compiler.ir.nodes import Floats
 from epic.grammar.diagnostics import Diagnostic, listed
+from epic.runtime.fitting.dataset import counts
 from epic.runtime.fitting.families import FAMILIES
 from epic.runtime.fitting.findings import Estimate
 from epic.runtime.fitting.intervals import Limits, Optimum
@@ -112,13 +113,22 @@ def about_scatter(likelihood: Likelihood, values: Floats) -> Iterator[Diagnostic
             f"`{name}` varies about the fit {ratio:,.{int(ratio < 100)}f} times as much as "
             f"`{family}` allows, so the intervals are too narrow"
         )
-        cure = {"poisson": "use `negbin`", "binomial": "use `negbin`"}.get(
-            family, "estimate its spread"
-        )
+        cure = "use `negbin`" if family in ("poisson", "binomial") else "estimate its spread"
         if ratio > _GROSS:
             yield Diagnostic("W061", message, observation.span, f"{cure}, and look at `--plot`")
         else:
             yield f"{message}; to allow for that, {cure}."
+
+
+def about_totals(likelihood: Likelihood) -> Iterator[str]:
+    for observation, seen in zip(
+        likelihood.model.observations, likelihood.data.values, strict=True
+    ):
+        if counts(observation, "cumulative") and np.count_nonzero(~np.isnan(seen)) > 1:
+            yield (
+                f"`{observation.column}` is a running total. If it adds up reports, its errors "
+                "are not independent and the intervals are too narrow; fit those with `incidence`."
+            )
 
 
 def _about_ridge(unknowns: Unknowns, ridge: Ridge) -> Diagnostic:

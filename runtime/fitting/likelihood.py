@@ -115,9 +115,9 @@ class Likelihood:
             is_ruled_out = (law.family != "normal") & (variance <= LEAST) & (centre != seen)
             is_ruled_out &= (seen > 0) | (centre > 0.5)
             is_ruled_out &= (centre <= LEAST) | (law.family == "binomial")
-            for row in np.flatnonzero(~np.isnan(seen) & (is_ruled_out | ~np.isfinite(terms[k])))[
-                :1
-            ]:
+            is_impossible = ~np.isnan(seen) & (is_ruled_out | ~np.isfinite(terms[k]))
+            if is_impossible.any():
+                row = int(np.argmax(is_impossible))
                 numbers = ", ".join(f"{x:.6g}" for x in arguments[k, : len(law.arguments), row])
                 written = ", ".join(map(printing.text, law.arguments))
                 fault = f"cannot come from {law.family}({numbers})"
@@ -125,7 +125,7 @@ class Likelihood:
                     f"that is `{law.family}({written})` at t = {self.data.times[row]:g}, {where}; "
                     "check the initial values and the start of the span, or add a small background"
                 )
-                raise self.data.error_at(int(row), observation.column, fault, hint)
+                raise self.data.error_at(row, observation.column, fault, hint)
 
     def no_start(self) -> EpicError:
         self.require_possible(self.unknowns.values(self.unknowns.start()), "at the starting values")

@@ -20,7 +20,7 @@ from epic.runtime.fitting.likelihood import Likelihood
 from epic.runtime.fitting.profiles import BetterFit
 from epic.runtime.fitting.ridges import find_ridges
 from epic.runtime.fitting.search import SAME, Search, agreeing
-from epic.runtime.fitting.threshold import Threshold, threshold_or_reason
+from epic.runtime.fitting.threshold import UNMOVED, Threshold, threshold_or_reason
 from epic.runtime.fitting.unknowns import Unknowns
 from epic.runtime.progress import progress
 
@@ -143,7 +143,7 @@ def _r0(study: _Study, values: Floats) -> tuple[Estimate | None, list[str]]:
         None if limits.is_unlimited or not x < 700 else math.exp(x)
         for x in (limits.low, limits.high)
     )
-    notes = ["R0 does not change with what was estimated."] * (limits.method == "fixed")
+    notes = [UNMOVED] * (limits.method == "fixed")
     return Estimate(value, low, high, limits.method), notes
 
 

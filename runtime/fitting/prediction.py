@@ -11,7 +11,7 @@ import numpy as np
 from epic.compiler.ir.nodes import Floats
 from epic.grammar.diagnostics import EpicError, error
 from epic.runtime import outputs
-from epic.runtime.fitting.dataset import counts_incidence, usual_gap
+from epic.runtime.fitting.dataset import counts, usual_gap
 from epic.runtime.fitting.families import FAMILIES
 from epic.runtime.fitting.findings import Findings
 from epic.runtime.fitting.likelihood import Likelihood
@@ -41,7 +41,8 @@ def predict(findings: Findings, until: float | None, seed: int, smooth: bool) ->
         float(likelihood.model.start), max(rows[-1], until or -math.inf), _SMOOTH_ROWS
     )
     plausible = findings.plausible(rng, _RUNS)
-    is_fine = [smooth and not counts_incidence(observation) for observation in observations]
+    is_incidence = [counts(observation, "incidence") for observation in observations]
+    is_fine = [smooth and not by_row for by_row in is_incidence]
     curves = {}
     for kind in dict.fromkeys(is_fine):
         times = np.union1d(fine, rows) if kind else rows
@@ -51,7 +52,7 @@ def predict(findings: Findings, until: float | None, seed: int, smooth: bool) ->
                 runs.append(_arguments(likelihood, values, times))
         for k in (k for k in range(len(observations)) if is_fine[k] == kind):
             # Nothing has been counted yet at the very start.
-            kept = (times > float(likelihood.model.start)) | (not counts_incidence(observations[k]))
+            kept = (times > float(likelihood.model.start)) | (not is_incidence[k])
             family = FAMILIES[observations[k].distribution.family]
             spread = np.array([run[k] for run in runs or [best]])
             spread = spread.repeat(np.clip(_DRAWS_IN_ALL // spread[:, 0].size, 5, 100), axis=0)

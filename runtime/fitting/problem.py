@@ -11,7 +11,7 @@ from epic.grammar.diagnostics import Diagnostic
 from epic.runtime.fitting.bayes import sample
 from epic.runtime.fitting.chains import require_numpyro
 from epic.runtime.fitting.dataset import read_dataset
-from epic.runtime.fitting.doubts import about_scatter
+from epic.runtime.fitting.doubts import about_scatter, about_totals
 from epic.runtime.fitting.findings import Findings
 from epic.runtime.fitting.likelihood import Likelihood
 from epic.runtime.fitting.maximum import maximise
@@ -41,6 +41,7 @@ def fit_model(
         likelihood = Likelihood(observed, dataset, unknowns)
         found = maximise(model, likelihood, method.by_profile, method.seed)
     remarks = [*likelihood.run_warnings(found.values), *about_scatter(likelihood, found.values)]
+    remarks += about_totals(likelihood)
     warnings = [remark for remark in remarks if isinstance(remark, Diagnostic)]
     return replace(
         found,

@@ -42,15 +42,13 @@ class Search:
         others = [point.z for k, point in enumerate(sampled) if k not in leaders]
         starts = [sampled[k].z for k in leaders] + others
         starts.insert(1, self.unknowns.start())
+        fewest = max(_FEWEST_STARTS, len(leaders) + 1)
         ends: list[Point] = []
         with progress("searching", _MOST_STARTS) as advance:
             for start in starts[:_MOST_STARTS]:
                 ends = sorted([*ends, self.descend(start, steps=60)], key=lambda point: point.loss)
                 advance(1)
-                if (
-                    len(ends) > max(_FEWEST_STARTS - 1, len(leaders))
-                    and agreeing(ends) >= _AGREEING
-                ):
+                if len(ends) >= fewest and agreeing(ends) >= _AGREEING:
                     break
         return [end for end in ends if end.loss < np.inf]
 
@@ -83,12 +81,9 @@ class Search:
                 lambda x: self.surface(x).loss, point.z, method="Nelder-Mead", options=options
             )
         point = self.descend(found.x, gain=1e-11)
-        has_run_off = (abs(point.z - self.unknowns.start()) > _RUN_OFF) & (
-            abs(point.gradient) > SAME
-        )
-        return point, bool(
-            found.success and found.fun - point.loss < SAME and not has_run_off.any()
-        )
+        is_far = abs(point.z - self.unknowns.start()) > _RUN_OFF
+        has_run_off = (is_far & (abs(point.gradient) > SAME)).any()
+        return point, bool(found.success and found.fun - point.loss < SAME and not has_run_off)
 
     def curvature(self, point: Point) -> Floats:
         """The information, and the bend of the map onto the range where that slows a step down."""

@@ -21,6 +21,8 @@ from epic.runtime.r0_numbers import required_numbers
 from epic.runtime.r0_warnings import r0_warnings
 from epic.runtime.resting import Resting
 
+UNMOVED = "R0 does not change with what was estimated."
+
 
 class _Direct(Resting):
     """Takes its implicit steps at once, without following the path first."""

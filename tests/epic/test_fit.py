@@ -172,6 +172,20 @@ def test_array_elements_in_units_are_estimated_and_written_back(tmp_path):
     assert epic.load(tmp_path / "fitted.epi").parameters["r"] == pytest.approx([1, 3.5], rel=1e-6)
 
 
+def test_a_missing_row_of_incidence_is_told_from_an_empty_cell():
+    model, kept = decay("y ~ poisson(incidence(loss))"), DAYS != 5
+    dropped = model.fit({"t": DAYS[kept], "y": COUNTS[kept]}, "start")
+    empty = model.fit({"t": DAYS[:-1], "y": np.where(kept, COUNTS, np.nan)[:-1]}, "start")
+    assert any("t = 6 is taken as the total since t = 4" in w for w in dropped.warnings)
+    assert not any("taken as the total" in w for w in empty.warnings)
+    assert dropped["start"].value == pytest.approx(COUNTS[kept].sum() / -np.expm1(-1.4), 1e-5)
+
+
+def test_running_totals_are_said_to_narrow_the_intervals():
+    fit = decay("y ~ poisson(cumulative(loss))").fit({"t": DAYS, "y": COUNTS.cumsum()}, "start")
+    assert any("running total" in note for note in fit.to_dict()["notes"])
+
+
 def test_a_forecast_has_the_band_of_its_distribution(tmp_path):
     fit = decay().fit({"t": DAYS, "y": np.round(5000 * np.exp(-0.2 * DAYS))}, "start,r")
     table = fit.predict(until=20)
