@@ -25,7 +25,7 @@ class Branch:
     kind: Literal["disease-free", "endemic", "equilibrium"]
     """The last is for a model in which no infection was recognised."""
     stable: bool | None
-    """None where an eigenvalue stays on the imaginary axis, so that the Jacobian cannot tell."""
+    """None where an eigenvalue stays on the imaginary axis, or the rates have no Jacobian."""
     parameter: Floats
     state: dict[str, Floats]
     """NaN for a compartment that only counts, and so has no value of its own at an equilibrium."""
@@ -55,7 +55,7 @@ def branches_of(atlas: Atlas) -> Iterator[Branch]:
             states = np.array([reported(atlas, known, *row) for row in rows])
             yield Branch(
                 kind if atlas.is_infected.any() else "equilibrium",
-                _is_stable(spectra),
+                _is_stable(spectra, face.is_smooth),
                 np.array([value for _, value in rows]),
                 dict(zip(names, states.T, strict=True)),
                 absent,
@@ -103,6 +103,6 @@ def _meeting(atlas: Atlas, known: Traced, end: int) -> list[tuple[Floats, float]
     return [(c.state, c.value) for c in sorted(near, key=distance)[:1]]
 
 
-def _is_stable(along: list[list[Spectrum]]) -> bool | None:
+def _is_stable(along: list[list[Spectrum]], is_smooth: bool) -> bool | None:
     signs = {max((each.sign for each in at), default=-1) for at in along}
-    return False if 1 in signs else True if -1 in signs else None
+    return False if 1 in signs else True if -1 in signs and is_smooth else None

@@ -78,12 +78,15 @@ def _of_eigenvalue(
         before, after = (_nearby(path, place, way) - value for way in (-1, 1))
         spectrum = path.spectra(place)[block]
         eigenvalue, size = spectrum.values[k], max(map(abs, sides))
+        turns = before * after > 0 and not block
+        # Rounding splits a double zero at a fold (Bogdanov–Takens) into a slow complex pair.
+        slowest = max(1e3 * (abs(eigenvalue.real) + spectrum.noise), 1e-3 * size * turns)
         kind: Kind = "transcritical"
         if abs(eigenvalue.real) > 1e-4 * size + spectrum.noise:
-            kind = "fold" if before * after > 0 and not block else "jump"
-        elif abs(eigenvalue.imag) > 1e3 * (abs(eigenvalue.real) + spectrum.noise):
+            kind = "fold" if turns else "jump"
+        elif abs(eigenvalue.imag) > slowest:
             kind = "hopf"
-        elif before * after > 0 and not block:
+        elif turns:
             kind = "fold"
         growth = np.sign(sides[1]) * np.sign(after)
         yield Crossing(kind, place, state, value, block, abs(eigenvalue.imag), growth)

@@ -52,7 +52,7 @@ def doubts(
     if atlas.is_cut_short:
         yield Diagnostic("W037", f"only the first {len(atlas.found)} branches were followed")
     if any(branch.stable is None for branch in branches):
-        message = "on some branch an eigenvalue stays on the imaginary axis"
+        message = "on some branch an eigenvalue stays on the imaginary axis, or a rate has no slope"
         yield Diagnostic("W038", message, None, "its stability is given as undecided")
 
 

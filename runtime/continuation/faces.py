@@ -123,7 +123,7 @@ class Face:
 
     def resting_direction(self, x: Floats, value: float, block: Any) -> Floats:
         """The null vector of the Jacobian where some empty compartments neither grow nor shrink."""
-        jacobian, way = self.field.jacobian_inside(x, value), np.zeros(len(x))
+        jacobian, way = self._entered(x, value, block), np.zeros(len(x))
         values, vectors = np.linalg.eig(jacobian[np.ix_(block, block)])
         way[block] = np.abs(vectors[:, np.argmax(values.real)])
         rest = np.setdiff1d(self.filled, block)
@@ -141,8 +141,26 @@ class Face:
     def invasions(self, x: Floats, value: float) -> list[Spectrum]:
         if not self.invaders:
             return []
-        jacobian, sizes = self.field.jacobian_inside(x, value), self._term_sizes(x, value)
-        return [Spectrum.of(jacobian[np.ix_(b, b)], sizes[b].max()) for b in self.invaders]
+        sizes, found = self._term_sizes(x, value), []
+        shared = self.field.jacobian_inside(x, value) if self.is_smooth else None
+        for block in self.invaders:
+            jacobian = self._entered(x, value, block) if shared is None else shared
+            found.append(Spectrum.of(jacobian[np.ix_(block, block)], sizes[block].max()))
+        return found
+
+    @cached_property
+    def is_smooth(self) -> bool:
+        """Not so where a population is extinct: the slopes of S*I/N depend on the way in.
+
+        An invader that grows alone still shows instability, but nothing shows stability.
+        """
+        among = np.ix_(self.is_empty, self.is_empty)
+        shares = np.random.default_rng(0).uniform(0.1, 10, len(self.is_empty))
+        for sample in self.field.samples(self.is_empty):
+            even, uneven = (self.field.jacobian_inside(*sample, s)[among] for s in (1.0, shares))
+            if not np.allclose(even, uneven, _NOISY, _NOISY * np.abs(even).max(initial=0) + 1e-30):
+                return False
+        return True
 
     @cached_property
     def invaders(self) -> list[Any]:
@@ -156,6 +174,10 @@ class Face:
     @property
     def _signed_unit(self) -> float:
         return 0.1 * self.field.size
+
+    def _entered(self, x: Floats, value: float, block: Any) -> Floats:
+        """The Jacobian where one invader alone has just arrived."""
+        return self.field.jacobian_inside(x, value, np.isin(np.arange(len(x)), block))
 
     def _moved(self, point: Floats, step: Floats) -> Floats:
         """Rates are nearly linear in the compartments themselves, so the step is taken in those."""

@@ -55,8 +55,9 @@ class Field:
         both = np.asarray(self._functions[0](x, self.inputs(value), self._is_varied))
         return both[:, 0], both[:, 1:-1], both[:, -1]
 
-    def jacobian_inside(self, x: Floats, value: float) -> Floats:
-        return self.linearised(np.where(x == 0, _INSIDE, x), value)[1]
+    def jacobian_inside(self, x: Floats, value: float, shares: Any = 1.0) -> Floats:
+        """`shares` gives the direction in which the empty compartments are entered."""
+        return self.linearised(np.where(x == 0, _INSIDE * shares, x), value)[1]
 
     def start(self, value: float) -> tuple[Floats, Floats]:
         """The initial state, which fixes the conserved totals, and its derivative."""

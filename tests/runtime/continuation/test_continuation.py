@@ -202,6 +202,37 @@ def test_a_fractional_power_makes_the_disease_free_state_unstable():
     assert stretches(result) == {("disease-free", False, 0.1, 2), ("endemic", True, 0.1, 2)}
 
 
+def test_an_extinct_population_that_would_grow_back_is_unstable():
+    result = quiet("""
+        compartments { S = 900, I = 10 }
+        parameters { b = 0.3 }
+        flows { -> S = 0.05*S*(1 - (S + I)/1000); S -> I = b*S*I/(S + I); I -> at 0.1 }
+        """).bifurcate("b", 0.05, 0.5)
+    assert [point.parameter for point in result.points] == pytest.approx([0.1], **EXACT)
+    assert {b.stable for b in result.branches if not b.state["S"].any()} == {False}
+    assert ("endemic", True, 0.1, 0.15) in stretches(result)
+
+
+def test_a_fractional_power_behind_a_latent_stage_is_not_called_stable():
+    model = quiet("""
+        compartments { S = 900, E, I = 10 }
+        parameters { b = 0.3 }
+        flows { -> S = 10; S -> E = b*S*I^0.7/1000; E -> I at 0.2; all -> at 0.1 }""")
+    with pytest.warns(epic.EpicWarning, match="no slope"):
+        result = model.bifurcate("b", 0.05, 0.5)
+    assert {b.stable for b in result.branches if b.kind == "disease-free"} == {None}
+
+
+def test_a_fold_with_two_zero_eigenvalues_is_no_hopf_point():
+    result = quiet("""
+        compartments { S = 900, I = 10 }
+        parameters { b = 0.3 }
+        flows { -> S = 10; S -> I = b*S*I^1.1/1000; I -> at 0.1; all -> at 0.01 }
+        """).bifurcate("b", 0.05, 0.5)
+    assert [point.kind for point in result.points] == ["fold"]
+    assert places(result, "fold") == pytest.approx([0.121 / (1000 / 121) ** 0.1], **EXACT)
+
+
 def test_a_pitchfork_is_flagged_and_has_no_fold():
     model = quiet("""
         compartments { X = 0.1 in -inf..inf }
