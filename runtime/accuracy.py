@@ -29,7 +29,7 @@ def floors(peaks: Array, signed: Any, is_stalling: Any, controls: Controls) -> A
     least = jnp.min(jnp.where(peaks > 0, peaks, jnp.inf), axis=0)
     unheld = _UNHELD_SHARE * jnp.where(least < jnp.inf, least, _WHEN_ALL_ARE_EMPTY)
     share = jnp.where(signed | is_stalling, _RELAXED_SHARE, controls.floor)
-    return jnp.maximum(jnp.where(peaks > 0, share * peaks, unheld), SMALLEST)
+    return larger(jnp.where(peaks > 0, share * peaks, unheld), SMALLEST)
 
 
 def lowered(floors: Array, peaks: Array, size: Array, is_exempt: Any) -> Array:
@@ -39,14 +39,19 @@ def lowered(floors: Array, peaks: Array, size: Array, is_exempt: Any) -> Array:
     """
     is_new = (peaks == 0) & ~is_exempt
     largest = jnp.max(jnp.where(is_new, size, 0.0), axis=0)
-    cap = jnp.maximum(largest, SMALLEST)
-    return jnp.where(is_new & (largest > 0), jnp.minimum(floors, cap), floors)
+    cap = jnp.where(largest > 0, larger(largest, SMALLEST), jnp.inf)
+    return jnp.where(is_new & (cap < floors), cap, floors)
 
 
-def error_ratios(error: Array, sizes: Array, controls: Controls) -> Array:
-    """Each error as a multiple of what is allowed."""
-    ratios = error / (controls.tolerance * sizes)
-    return jnp.where((ratios >= 0) & (sizes < jnp.inf), ratios, jnp.inf)
+def error_ratios(error: Array, old: Array, new: Array, floors: Array, controls: Controls) -> Array:
+    """Each error as a multiple of what is allowed, given the sizes before and after the step."""
+    ratios = error / (controls.tolerance * larger(larger(old, new), floors))
+    return jnp.where((ratios >= 0) & (new < jnp.inf), ratios, jnp.inf)
+
+
+def larger(first: Any, second: Any) -> Array:
+    """One instruction, where `maximum` takes several to pass on a NaN."""
+    return jnp.where(first > second, first, second)
 
 
 def worst(ratios: Array) -> Array:
@@ -56,7 +61,7 @@ def worst(ratios: Array) -> Array:
 
 def next_peaks(peaks: Array, size: Array, error: Array, controls: Controls) -> Array:
     meets_it = error <= controls.tolerance * size
-    return jnp.where((size > 0) & (meets_it | (peaks > 0)), jnp.maximum(peaks, size), 0.0)
+    return jnp.where((size > 0) & (meets_it | (peaks > 0)), larger(peaks, size), 0.0)
 
 
 def next_step(step: Any, ratio: Any, order: int) -> Any:

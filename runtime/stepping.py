@@ -210,13 +210,11 @@ class _Loop:
         )
         is_exempt = (length < _STALLING * self._span) | (self.controls.floor > 0)
         floors = accuracy.lowered(floors, point.peaks, new[0], self.program.signed | is_exempt)
-        sizes = jnp.maximum(jnp.maximum(old[0], new[0]), floors)
-        ratios = accuracy.error_ratios(errors[0], sizes, self.controls)
+        ratios = accuracy.error_ratios(errors[0], old[0], new[0], floors, self.controls)
         if self.tangents:
-            sizes = jnp.maximum(jnp.maximum(old[1], new[1]), self.tangents.floors(sizes))
-            ratios = jnp.maximum(
-                ratios[:, None], accuracy.error_ratios(errors[1], sizes, self.controls)
-            )
+            floors = self.tangents.floors(accuracy.larger(accuracy.larger(old[0], new[0]), floors))
+            of_tangents = accuracy.error_ratios(errors[1], old[1], new[1], floors, self.controls)
+            ratios = accuracy.larger(ratios[:, None], of_tangents)
         return ratios, accuracy.next_peaks(point.peaks, new[0], errors[0], self.controls)
 
     def _cut_at_change(

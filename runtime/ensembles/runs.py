@@ -50,7 +50,7 @@ class Runs:
     blocks: list[Floats]
     """Each is by time, state and run; NaN throughout a run that failed.
 
-    They stay as the solver wrote them, since joining them would add a quarter to its time.
+    They keep the solver's layout, since copying them into another is slow.
     """
     failed: Any
     remarks: Remarks
@@ -88,7 +88,10 @@ def run_chunk(
     runs = Runs([], failed, Remarks(fault), np.full((len(peaks), 2, len(draws)), np.nan))
     batches = _Batches.of(model, times, options, peaks)
     width = batches.width if batches else len(draws)
-    for start in range(0, len(draws), width):
+    starts = range(0, len(draws), width)
+    # One large array gets huge pages. Touching the many small pages of JAX's would cost more.
+    store = np.empty((len(starts), len(times), program_of(model).state.size, width))
+    for start, room in zip(starts, store, strict=True):
         stop_if_abandoned()
         part = slice(start, start + width)
         if batches and (run := batches.finished(vectors[:, part], failed[part])):
@@ -97,7 +100,8 @@ def run_chunk(
                 runs.summits[..., part] = _without(failed[part], run.seen)
         else:
             block = _one_by_one(model, times, options, vectors[:, part], failed[part], runs.remarks)
-        runs.blocks.append(block)
+        runs.blocks.append(room[..., : block.shape[-1]])
+        runs.blocks[-1][:] = block
         runs.remarks.add(None, doubts_about_any(model, times, block))
     return runs
 
@@ -172,12 +176,14 @@ class _Batches:
 
     def finished(self, vectors: Floats, failed: Any) -> Run | None:
         """Copies of a sound run stand in for any that are lacking, so one compilation serves."""
-        if failed.all():
-            return None
-        chosen = np.full(self.width, failed.argmin())
-        chosen[: len(failed)][~failed] = np.flatnonzero(~failed)
-        run = self.kernel(vectors.take(chosen, axis=1), self.times, self.controls)
-        return run if np.asarray(run.report)[0] == Status.DONE else None
+        if len(failed) < self.width or failed.any():
+            if failed.all():
+                return None
+            chosen = np.full(self.width, failed.argmin())
+            chosen[: len(failed)][~failed] = np.flatnonzero(~failed)
+            vectors = vectors[:, chosen]
+        run = self.kernel(np.ascontiguousarray(vectors), self.times, self.controls)
+        return run if np.asarray(run.report).item(0) == Status.DONE else None
 
 
 @lru_cache(maxsize=64)
