@@ -26,6 +26,7 @@ _MOST_STATES = 200
 # SciPy judges the mean error where we judge the largest, and its interpolant is less exact.
 _TIGHTER = 1e-3
 _TIGHTEST = 1e-13
+_MOST_DEFECT = 1e4
 # Every compartment above this size is followed relative to itself; squares of it do not underflow.
 _SMALLEST = 1e-100
 _is_wanted = ContextVar("quick start", default=False)
@@ -83,5 +84,18 @@ def _followed(
             return None
         due = slice(*np.searchsorted(times, [before, solver.t], side="right"))
         if due.stop > due.start:
-            rows[due] = solver.dense_output()(times[due]).T
+            between = solver.dense_output()
+            if not _obeys(between, rate, _MOST_DEFECT * tolerance):
+                return None
+            rows[due] = between(times[due]).T
     return rows if solver.status == "finished" else None
+
+
+def _obeys(between: Any, rate: Callable[[Any, Floats], Floats], tolerance: float) -> bool:
+    """Whether a step's interpolant solves the equations. A fast rate can spoil it unnoticed."""
+    length = between.t - between.t_old
+    times = between.t_old + length * np.array([0, 0.6 - 1e-5, 0.6, 0.6 + 1e-5, 1])
+    states = between(times).T
+    slope = (states[3] - states[1]) / (times[3] - times[1])
+    defect = length * np.abs(slope - rate(times[2], states[2]))
+    return bool((defect <= tolerance * np.maximum(np.abs(states).max(axis=0), _SMALLEST)).all())

@@ -25,7 +25,7 @@ from epic.runtime.stepping import Run, integrate
 
 _TRIAL_STEPS = 30_000
 _MOST_STEPS = 20_000_000
-_MOST_IMPLICIT_STEPS = 300_000
+_MOST_IMPLICIT_STEPS = 60_000
 # Bounds steps times states, so that a run which cannot finish fails within a minute or so.
 _MOST_WORK = 400_000_000
 _MOST_STATES_FOR_IMPLICIT = 600

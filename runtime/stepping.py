@@ -195,7 +195,7 @@ class _Loop:
 
         # The step is differentiated, so that Newton's matrix has no rows for the tangents.
         step: Step = self._through(implicit, point.states)[0]
-        return step
+        return step._replace(error=tuple(jnp.abs(rows).max(axis=0) for rows in step.error))
 
     def _through(self, function: Callable[..., Any], states: States) -> tuple[Any, Any]:
         if self.tangents:
