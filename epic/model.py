@@ -64,6 +64,10 @@ class Model(ManyRuns, Stochastic, Exploring, Fitting, Publishing, Sbml):
         names = ", ".join(state.name for state in self._spec.ir.compartments)
         return f"<epic.Model {self.title!r}: {names}>"
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        """For `multiprocessing` and its kin. What has been compiled stays behind."""
+        return Model, (self._spec,)
+
     @property
     def title(self) -> str:
         return self._spec.title

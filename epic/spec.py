@@ -40,7 +40,12 @@ class Spec:
     @property
     def heading(self) -> str:
         """So that a result under a scenario is not taken for one of the spec as written."""
-        return f"{self.title} (scenario {self.scenario})" if self.scenario else self.title
+        return self.title + self.under
+
+    @property
+    def under(self) -> str:
+        """What follows a heading, to name the scenario."""
+        return f" (scenario {self.scenario})" * bool(self.scenario)
 
     def query(
         self, text: str, place: Literal["output", "claim"], origin: str = "<expression>"

@@ -26,6 +26,15 @@ class Distribution:
     family: str
     arguments: tuple[Expr, ...]
 
+    @property
+    def support(self) -> tuple[Bound, Bound]:
+        """Of a prior, whose arguments are plain numbers."""
+        if self.family == "uniform":
+            low, high = (build.value_of(end) or Fraction(0) for end in self.arguments)
+            return low, high
+        ends = {"beta": (0.0, 1.0), "normal": (-math.inf, math.inf)}
+        return ends.get(self.family, (0.0, math.inf))
+
 
 @dataclass(frozen=True)
 class Variable:

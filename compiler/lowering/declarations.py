@@ -9,12 +9,13 @@ from typing import Any
 from epic.compiler.ir import build, rewrite
 from epic.compiler.ir.model import Bound, Definition, Variable
 from epic.compiler.ir.nodes import Expr, Index, Named
+from epic.compiler.ir.time_units import DAYS_IN
 from epic.compiler.lowering import agreement
 from epic.compiler.lowering.distributions import lower_prior
 from epic.compiler.lowering.expressions import Expressions
 from epic.compiler.lowering.scope import Scope
 from epic.compiler.lowering.symbols import AlreadyReported, Symbol, Symbols, Value
-from epic.compiler.lowering.units import DAYS_IN, Unit, is_other_time, read_unit
+from epic.compiler.lowering.units import Unit, is_other_time, read_unit
 from epic.grammar import limits, tree
 from epic.grammar.diagnostics import error, listed
 from epic.grammar.names import canonical

@@ -2,11 +2,9 @@
 
 from __future__ import annotations
 
-import math
-
 from epic.compiler.evaluation import exact_value
 from epic.compiler.ir import build, rewrite
-from epic.compiler.ir.model import Bound, Distribution, Observation, Variable
+from epic.compiler.ir.model import Distribution, Observation, Variable
 from epic.compiler.lowering import agreement
 from epic.compiler.lowering.expressions import Expressions
 from epic.compiler.lowering.scope import Scope
@@ -47,17 +45,13 @@ def lower_prior(expressions: Expressions, node: tree.Call, variable: Variable) -
     ):
         message = f"`{prior.family}({_PRIORS[prior.family]})` needs a positive value here"
         raise error("E019", message, node.arguments[second <= 0].span)
-    supports: dict[str, tuple[Bound, Bound]] = {
-        "uniform": (first, second),
-        "beta": (0, 1),
-        "normal": (-math.inf, math.inf),
-    }
-    low, high = supports.get(prior.family, (0, math.inf))
+    prior = Distribution(prior.family, (build.number(first), build.number(second)))
+    low, high = prior.support
     if high <= variable.low or low >= variable.high:
         raise error(
             "E019", f"this distribution lies outside the range of `{variable.name}`", node.span
         )
-    return Distribution(prior.family, (build.number(first), build.number(second)))
+    return prior
 
 
 def _distribution(

@@ -4,18 +4,19 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields
 from fractions import Fraction
 from itertools import islice
 from pathlib import Path
-from typing import TypeVar
+from typing import Any, TypeVar
 
 from epic.compiler.ir.allowance import Exhausted
 from epic.compiler.ir.model import Variable
 from epic.compiler.ir.nodes import Axis, Expr, Index
 from epic.compiler.ir.ranges import Ranges
+from epic.compiler.ir.time_units import DAYS_IN
 from epic.compiler.ir.vanishing import ShareGuard
-from epic.compiler.lowering.units import DAYS_IN, Unit, unit_word
+from epic.compiler.lowering.units import Unit, unit_word
 from epic.grammar import tree
 from epic.grammar.diagnostics import Diagnostic, EpicError, Span, did_you_mean, error, placed
 from epic.grammar.habits import unknown_name_hint
@@ -97,6 +98,10 @@ class Symbols:
     def __post_init__(self) -> None:
         self.ranges = Ranges(self.variables)
         self.guard = ShareGuard(self.ranges)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """Without the guard, whose memory holds functions that cannot be pickled."""
+        return Symbols, tuple(getattr(self, each.name) for each in fields(self))
 
     @property
     def time(self) -> Unit:

@@ -5,16 +5,10 @@ from __future__ import annotations
 from dataclasses import dataclass
 from fractions import Fraction
 
+from epic.compiler.ir.time_units import DAYS_IN
 from epic.grammar import tree
 from epic.grammar.diagnostics import error
 
-DAYS_IN = {
-    "hour": Fraction(1, 24),
-    "day": Fraction(1),
-    "week": Fraction(7),
-    "month": Fraction("365.25") / 12,
-    "year": Fraction("365.25"),
-}
 _HIGHEST_POWER = 99
 # Words that a modeller may take to convert. Each is a unit of its own all the same.
 _TAKEN_FOR = {

@@ -13,7 +13,7 @@ from epic.compiler.ir import build, printing, rewrite
 from epic.compiler.ir.expand import expand
 from epic.compiler.ir.model import End, Flow, Model, Variable
 from epic.compiler.ir.nodes import Expr, Named
-from epic.compiler.lowering.units import DAYS_IN
+from epic.compiler.ir.time_units import DAYS_IN
 from epic.compiler.sbml import origin
 from epic.compiler.sbml.document import fault_text, libsbml, serious_faults
 from epic.compiler.sbml.firings import Firing, firings

@@ -69,7 +69,7 @@ def _over_time(
     columns = {name: table.column(name) for name in names}
     # Times near the largest float overflow in the checks, which must not print warnings.
     with np.errstate(all="ignore"):
-        timeline = read_timeline(table, time, time_unit, advice)
+        timeline = read_timeline(table, time, columns.values(), time_unit, advice)
     timeless = np.isnan(timeline.times)
     values = {name: read_column(table, column) for name, column in columns.items()}
     for name, column in columns.items():

@@ -1,17 +1,19 @@
 """Which column of a table is its time, and that time in the model's unit."""
 
 import re
+from collections.abc import Collection
 from dataclasses import dataclass
 
 import numpy as np
 
 from epic.compiler.ir.nodes import Floats
+from epic.compiler.ir.time_units import DAYS_IN
 from epic.compiler.tables import calendar_checks, dates
 from epic.compiler.tables.numerals import is_number, read_column
 from epic.compiler.tables.spelling import cited, is_empty, words
 from epic.compiler.tables.table import Table
 
-_HOURS = {"hour": 1.0, "day": 24.0, "week": 168.0, "month": 730.5, "year": 8766.0}
+_HOURS = {unit: float(24 * days) for unit, days in DAYS_IN.items()}
 _INDONESIAN = {
     "waktu": "time", "tanggal": "date", "tgl": "date", "jam": "hour", "hari": "day",
     "minggu": "week", "pekan": "week", "bulan": "month", "tahun": "year",
@@ -32,9 +34,11 @@ class Timeline:
     description: str
 
 
-def read_timeline(table: Table, name: str | None, time_unit: str, advice: str) -> Timeline:
-    """`advice` tells the user how to choose another column."""
-    column = _choose(table, time_unit, advice) if name is None else table.column(name)
+def read_timeline(
+    table: Table, name: str | None, values: Collection[int], time_unit: str, advice: str
+) -> Timeline:
+    """`values` are the columns to be read over time. `advice` says how to choose another."""
+    column = _choose(table, values, time_unit, advice) if name is None else table.column(name)
     if all(map(is_empty, table.cells(column))):
         raise table.header_error(column, "E066", f"{table.title(column)} is empty", advice)
     if _holds_dates(table, column):
@@ -61,10 +65,12 @@ def _unit(name: str) -> str:
     return units.pop() if len(units) == 1 else ""
 
 
-def _choose(table: Table, time_unit: str, advice: str) -> int:
-    meanings = [_meaning(name) for name in table.names]
-    for names in (_USUAL_NAMES, (_meaning(time_unit), *_OTHER_NAMES)):
-        found = [at for name in names for at in table.columns if name and meanings[at] == name]
+def _choose(table: Table, values: Collection[int], time_unit: str, advice: str) -> int:
+    # A capital T is more often a temperature, or those in treatment, so it comes last.
+    meanings = [name[0] if _meaning(name) == "t" else _meaning(name) for name in table.names]
+    free = [at for at in table.columns if at not in values]
+    for names in (_USUAL_NAMES, (_meaning(time_unit), *_OTHER_NAMES), ("T",)):
+        found = [at for name in names for at in free if name and meanings[at] == name]
         if found:
             best = min(found, key=lambda at: _drawbacks(table, at))
             return table.column(table.names[best])

@@ -58,7 +58,7 @@ def _blocks(result: Result) -> Iterator[Block]:
     is_algebra = isinstance(result, Compilation | Analysis)
     words, known = Words("en", vars(result)["_spec"].ir if is_algebra else None), Known()
     if isinstance(result, Compilation):
-        yield Heading((result._spec.title,))
+        yield Heading((result._spec.heading,))
         yield from model.equations(words, result._model, known)
         yield from threshold.derivation(words, result, known)
     elif isinstance(result, Analysis):

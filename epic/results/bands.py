@@ -12,8 +12,8 @@ import numpy as np
 
 from epic.compiler import values
 from epic.compiler.ir import printing, rewrite
-from epic.compiler.ir.model import Model
-from epic.compiler.ir.nodes import Expr, Floats
+from epic.compiler.ir.model import Model, element_name
+from epic.compiler.ir.nodes import Expr, Floats, Named, Ref
 from epic.grammar import limits
 from epic.grammar.diagnostics import Diagnostic, EpicError, error
 from epic.results import text
@@ -57,11 +57,15 @@ class Bands(Tabular, Plottable):
     _spec: Spec
 
     def __getitem__(self, name: str) -> Any:
+        if name in (elements := self._elements()):
+            return elements[name]
         expr = self._spec.query(name, "output")
         if expr in self._quantiles:
             return self._quantiles[expr]
-        if (spelled := printing.text(expr).replace(" ", "")) in (elements := self._elements()):
-            return elements[spelled]
+        if isinstance(expr, Ref | Named) and not expr.free:
+            name = element_name(expr.name, expr.indices)
+        if name in elements:
+            return elements[name]
         hint = "a quantile cannot be computed from other quantiles; add it to `show`"
         raise error("E073", f"these bands do not include `{name}`", None, hint)
 
@@ -91,6 +95,7 @@ class Bands(Tabular, Plottable):
         if more := len(self.distributions) - len(laws):
             laws.append(f"… and {more:,} more (--json has all)")
         title = f"Quantiles over {self.samples - self.failures:,} runs, seed {self.seed}"
+        title += self._spec.under
         table = [*text.table(header, rows), "", f"{part}; -o FILE.csv saves them all"]
         return text.document([text.section(title, table), text.section("Varied", laws)])
 

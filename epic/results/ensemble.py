@@ -102,7 +102,7 @@ class Ensemble(Tabular, Plottable):
     def __str__(self) -> str:
         times, names = self.times, ", ".join(sorted(self._draws.names))
         return text.paragraph(
-            f"{len(self):,} runs of {self._spec.title} over {names}, at {len(times):,} times "
+            f"{len(self):,} runs of {self._spec.heading} over {names}, at {len(times):,} times "
             f"from {text.number(times[0])} to {text.number(times[-1])}; {self.failures:,} failed"
         )
 

@@ -56,6 +56,7 @@ class GlobalSensitivity(WithTable, Plottable):
     intervals: Mapping[str, Mapping[str, tuple[float, float]]]
     """The 95% confidence intervals of `first_order` and `total`, or of `prcc`."""
     _spread: float | None
+    _under: str
 
     def to_dict(self) -> dict[str, Any]:
         return {
@@ -102,7 +103,7 @@ class GlobalSensitivity(WithTable, Plottable):
             f"{self.of} has mean {text.number(self.mean, 4)} and sd {text.number(self.sd, 3)}."
         )
         return text.document([
-            text.section(self._title, [*lines, "", text.paragraph(runs)]),
+            text.section(self._title + self._under, [*lines, "", text.paragraph(runs)]),
             text.section(varied, laws),
         ])  # fmt: skip
 
@@ -185,6 +186,7 @@ def global_sensitivity(
         p_value={} if p_values is None else ranked(p_values.tolist()),
         intervals={measure: ranked(x.intervals) for measure, x in found.items()},
         _spread=uncertainty.spread,
+        _under=spec.under,
         **measures,
     )
     notes = batch.remarks.notes(failures, len(shares), "were left out, which may bias the result")

@@ -40,6 +40,7 @@ class Sensitivity(WithTable, Plottable):
     derivative: Mapping[str, float | None]
     elasticity: Mapping[str, float | None]
     _labels: Mapping[str, str]
+    _under: str
 
     def to_dict(self) -> dict[str, Any]:
         return {
@@ -82,7 +83,8 @@ class Sensitivity(WithTable, Plottable):
             lines.append(f"… and {len(acting) - _MOST_SHOWN:,} more (--json has all)")
         if idle := [self._labels[name] for name, slope in self.derivative.items() if slope == 0]:
             lines += [*[""] * bool(lines), text.paragraph(f"No effect: {listed(idle, 12)}", hang=2)]
-        return text.section(f"Sensitivity of {self.of} = {text.number(self.value, 10)}", lines)
+        value = text.number(self.value, 10)
+        return text.section(f"Sensitivity of {self.of} = {value}{self._under}", lines)
 
     def _figure(self) -> Figure:
         from epic.plots.sensitivity import elasticity_bars
@@ -143,14 +145,10 @@ def sensitivity(spec: Spec, of: str, times: Any) -> Sensitivity | SensitivityCur
     if is_curve(expr):
         grid = time_grid(model) if times is None else times
         (curve,), (slopes,) = curve_derivatives(model, [expr], grid, PRECISE)
+        scaled, names = slopes * inputs.defaults[inputs.free], list(sizes)
         with np.errstate(all="ignore"):
-            shares = np.where(
-                curve[:, None] == 0, np.nan, slopes * inputs.defaults[inputs.free] / curve[:, None]
-            )
-        order = np.argsort(
-            -np.nan_to_num(np.abs(slopes * inputs.defaults[inputs.free])).max(axis=0), kind="stable"
-        )
-        names = list(sizes)
+            shares = np.where(curve[:, None] == 0, np.nan, scaled / curve[:, None])
+        order = np.argsort(-np.nan_to_num(np.abs(scaled)).max(axis=0), kind="stable")
         derivative, elasticity = ({names[k]: m[:, k] for k in order} for m in (slopes, shares))
         return SensitivityCurves(
             of, np.asarray(grid, float), curve, derivative, elasticity, labels, spec
@@ -162,21 +160,13 @@ def sensitivity(spec: Spec, of: str, times: Any) -> Sensitivity | SensitivityCur
         for n, d in derivatives.items()
     }
     if jumps := [labels[name] for name, slope in derivatives.items() if slope is None]:
-        warn(
-            [
-                Diagnostic(
-                    "W015",
-                    f"`{of}` has no finite derivative with respect to {listed(jumps)} at these "
-                    "values",
-                )
-            ]
-        )
+        message = f"`{of}` has no finite derivative with respect to {listed(jumps)} at these values"
+        warn([Diagnostic("W015", message)])
     ranked = sorted(
         sizes, key=lambda n: (-round(abs(elasticities[n] or 0.0), 12), derivatives[n] == 0)
     )
-    return Sensitivity(
-        of, value, {n: derivatives[n] for n in ranked}, {n: elasticities[n] for n in ranked}, labels
-    )
+    derivatives, elasticities = ({n: m[n] for n in ranked} for m in (derivatives, elasticities))
+    return Sensitivity(of, value, derivatives, elasticities, labels, spec.under)
 
 
 def scalar_query(spec: Spec, of: str) -> Expr:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from dataclasses import dataclass
 from typing import Any
 
@@ -18,19 +17,13 @@ class Prior:
     family: str
     first: float
     second: float
+    support: tuple[float, float]
 
     @staticmethod
     def of(distribution: Distribution) -> Prior:
-        return Prior(distribution.family, *(float(exact_value(a)) for a in distribution.arguments))
-
-    @property
-    def support(self) -> tuple[float, float]:
-        ends = {
-            "uniform": (self.first, self.second),
-            "beta": (0, 1),
-            "normal": (-math.inf, math.inf),
-        }
-        return ends.get(self.family, (0, math.inf))
+        first, second = (float(exact_value(a)) for a in distribution.arguments)
+        low, high = map(float, distribution.support)
+        return Prior(distribution.family, first, second, (low, high))
 
     def draw(self, rng: np.random.Generator, count: int) -> Any:
         second = 1 / self.second if self.family == "gamma" else self.second

@@ -1,6 +1,7 @@
 """Trajectories against scipy, closed forms, and inputs on which other tools fail."""
 
 import math
+import pickle
 
 import numpy as np
 import pytest
@@ -134,6 +135,15 @@ def test_a_stiff_model_switches_to_an_implicit_method():
     assert found["I"][0] == pytest.approx(
         (0.3 * 50 - 24 * leaving) / (50 * (0.3 + leaving)), rel=1e-7
     )
+
+
+@pytest.mark.parametrize("name", ["sveir", "age_measles"])
+def test_a_model_survives_pickling(name):
+    model = epic.load(name)
+    rate = model.rhs(0.0, model.initial_state())
+    copy = pickle.loads(pickle.dumps(model))
+    np.testing.assert_array_equal(copy.rhs(0.0, copy.initial_state()), rate)
+    assert copy.with_values({"I": 0}).sensitivity("R0").value > 0
 
 
 def test_a_blow_up_is_an_error_and_leaves_no_file(tmp_path):

@@ -97,6 +97,19 @@ def test_a_named_time_column(write: Write) -> None:
     assert read_observations(path, ["n"], "biweek", "day").times.tolist() == [1, 2, 3]
 
 
+@pytest.mark.parametrize("header", ["T,day,rain", "T (°C),t,rain", "T,hour,rain"])
+def test_a_temperature_is_not_the_time(write: Write, header: str) -> None:
+    times, _ = read_series(write(f"{header}\n25,0,1\n27,10,2\n31,20,5"), "rain", "", None)
+    assert times.tolist() == [0, 10, 20]
+
+
+def test_a_column_is_not_its_own_time(write: Write) -> None:
+    path = write("T,n\n25,1\n27,2")
+    assert read_series(path, "n", "", None)[0].tolist() == [25, 27]
+    with pytest.raises(EpicError, match="E066"):
+        read_series(path, "T", "", None)
+
+
 def test_numbers_are_preferred_to_dates_that_agree(write: Write) -> None:
     data = read_observations(write("date,day,n\n01/02/2024,1,3\n02/02/2024,2,4"), ["n"], None, "")
     assert (data.time_column, data.times.tolist()) == ("day", [1, 2])

@@ -76,6 +76,24 @@ def test_bands_are_the_quantiles_of_a_monotone_curve(text, law):
     np.testing.assert_allclose(bands["X"][:, 1], exact, rtol=0.02)
 
 
+def test_bands_of_an_odd_label_under_a_scenario():
+    model = quiet("""
+        axis place = ["North East", "65+"]
+        compartments { X[place] = [1, 2] }
+        parameters { k = 1 ~ uniform(1, 2) }
+        flows { X -> at k }
+        scenario fewer { X = [3, 4] }""").with_scenario("fewer")
+    bands = model.simulate_samples([0, 1], samples=8)
+    names = ["X[North East]", 'X["North East"]', "X[65+]", 'X[ "65+" ]']
+    assert [bands[name][0, 0] for name in names] == [3, 3, 4, 4]
+    for result in (
+        bands,
+        model.sensitivity("sum(X)(1)"),
+        model.global_sensitivity("k", samples=16),
+    ):
+        assert "(scenario fewer)" in str(result).splitlines()[0]
+
+
 def test_the_commands(tmp_path):
     spec, picture = tmp_path / "sir.epi", tmp_path / "out.png"
     spec.write_text(SIR)

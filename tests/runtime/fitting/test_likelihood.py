@@ -112,16 +112,18 @@ def test_the_map_onto_each_kind_of_range_has_the_right_inverse_and_slopes():
 
 
 @pytest.mark.parametrize(
-    ("prior", "law"),
+    ("written", "law"),
     [
-        (Prior("normal", 1, 2), stats.norm(1, 2)),
-        (Prior("lognormal", 1, 0.5), stats.lognorm(0.5, scale=np.e)),
-        (Prior("gamma", 3, 2), stats.gamma(3, scale=0.5)),
-        (Prior("beta", 2, 5), stats.beta(2, 5)),
-        (Prior("uniform", 0, 2), stats.uniform(0, 2)),
+        ("normal(1, 2)", stats.norm(1, 2)),
+        ("lognormal(1, 0.5)", stats.lognorm(0.5, scale=np.e)),
+        ("gamma(3, 2)", stats.gamma(3, scale=0.5)),
+        ("beta(2, 5)", stats.beta(2, 5)),
+        ("uniform(0, 2)", stats.uniform(0, 2)),
     ],
 )
-def test_priors_match_scipy(prior, law):
+def test_priors_match_scipy(written, law):
+    model = quiet(f"compartments {{ X }}; parameters {{ k ~ {written} }}; flows {{ X -> at k }}")
+    prior = Prior.of(model._spec.ir.parameters[0].prior)
     x = np.array([0.2, 0.7])
     assert np.diff(prior.log_density(x)) == pytest.approx(np.diff(law.logpdf(x)))
     assert stats.kstest(prior.draw(np.random.default_rng(0), 500), law.cdf).pvalue > 0.01
