@@ -95,7 +95,9 @@ class Model(ManyRuns, Stochastic, Exploring, Fitting, Publishing, Sbml):
         """R0 as a sympy expression in the parameters, or as a sympy number if it has no formula."""
         from epic.results.formulas import r0_as_sympy
 
-        return r0_as_sympy(self._spec.ir)
+        formula = r0_as_sympy(self._spec.ir)
+        warn(self._about_r0("model.R0"))
+        return formula
 
     def with_values(self, values: Values) -> Model:
         """A new model with other parameters or initial values."""
@@ -159,7 +161,9 @@ class Model(ManyRuns, Stochastic, Exploring, Fitting, Publishing, Sbml):
         """Exact derivatives and elasticities of a claim quantity, or of a curve at `times`."""
         from epic.results.sensitivity import sensitivity
 
-        return sensitivity(self._spec, of, times)
+        result = sensitivity(self._spec, of, times)
+        warn(self._about_r0(of))
+        return result
 
     def analyze(self, seconds: float = 20.0) -> Analysis:
         """Equilibria, stability, thresholds and theorems. The algebra stops after `seconds`."""
@@ -171,10 +175,12 @@ class Model(ManyRuns, Stochastic, Exploring, Fitting, Publishing, Sbml):
 
     def check(self) -> Verdicts:
         """A verdict on each claim of the spec."""
-        from epic.claims.checking import check_claims
+        from epic.claims.checking import check_claims, warnings_about_claims
         from epic.results.verdicts import Verdicts
 
-        return Verdicts(tuple(check_claims(self._spec)))
+        result = Verdicts(tuple(check_claims(self._spec)))
+        warn(warnings_about_claims(self._spec))
+        return result
 
     @cached_property
     def _functions(self) -> Functions:

@@ -2,15 +2,33 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 
 from epic.compiler.ir import printing, rewrite
 from epic.compiler.ir.model import Model
-from epic.grammar.diagnostics import Diagnostic, listed
+from epic.compiler.ir.nodes import Expr, Quantity
+from epic.grammar.diagnostics import Diagnostic, EpicError, listed
 from epic.runtime.r0_formulas import Derivation
-from epic.runtime.r0_numbers import Numbers
+from epic.runtime.r0_numbers import Numbers, required_numbers
+
+_SNAPSHOT = Diagnostic(
+    "W020", "the model changes with time, so R0 is a snapshot at t = 0 and no threshold"
+)
+_FROM_R0 = ("R0", "threshold", "elasticity", "forward", "backward")
+
+
+def warnings_about(model: Model, exprs: Iterable[Expr]) -> list[Diagnostic]:
+    """Those of `epic compile`, if any of the expressions rests on R0 or the disease-free state."""
+    quantities = [node for node in rewrite.walk(*exprs) if isinstance(node, Quantity)]
+    if not any(quantity.name in _FROM_R0 or quantity.at == "dfe" for quantity in quantities):
+        return []
+    try:
+        return list(r0_warnings(model, required_numbers(model), None, False))
+    except EpicError:
+        # The caller may have values that the spec lacks.
+        return [] if model.is_autonomous else [_SNAPSHOT]
 
 
 def r0_warnings(
@@ -18,9 +36,7 @@ def r0_warnings(
 ) -> Iterator[Diagnostic]:
     infection, rest = numbers.infection, numbers.rest
     if not model.is_autonomous:
-        yield Diagnostic(
-            "W020", "the model changes with time, so R0 is a snapshot at t = 0 and no threshold"
-        )
+        yield _SNAPSHOT
     if infection.sources and not any(rest.state[name].any() for name in infection.sources):
         hint = "to ask about a susceptible population, write `disease_free { S = … }`"
         yield Diagnostic(

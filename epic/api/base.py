@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from numbers import Real
 from typing import Any
 
-from epic.grammar.diagnostics import error
+from epic.grammar.diagnostics import Diagnostic, error
 from epic.spec import Spec
 
 Values = Mapping[str, Any]
@@ -18,6 +18,11 @@ class Methods:
         if not isinstance(spec, Spec):
             raise error("E073", "a model is made by `epic.load` or `epic.loads`")
         self._spec = spec
+
+    def _about_r0(self, *quantities: str) -> list[Diagnostic]:
+        from epic.runtime.r0_warnings import warnings_about
+
+        return warnings_about(self._spec.ir, [self._spec.query(x, "claim") for x in quantities])
 
 
 def checked_seconds(seconds: object) -> float:

@@ -26,6 +26,7 @@ class Exploring(Methods):
         """Claim quantities over a grid. `vary` gives the values of one or two parameters."""
         from epic.results.sweep import Sweep
 
-        result = Sweep(self._spec, vary, [of] if isinstance(of, str) else of)
-        warn(result._warnings)
+        quantities = [of] if isinstance(of, str) else of
+        result = Sweep(self._spec, vary, quantities)
+        warn([*self._about_r0(*quantities), *result._warnings])
         return result

@@ -64,7 +64,7 @@ class ManyRuns(Methods):
             if reduce is None
             else reduced(self._spec, times, values, reduce, tolerance, executor)
         )
-        warn(notes)
+        warn([*(self._about_r0(reduce) if isinstance(reduce, str) else ()), *notes])
         return result
 
     def simulate_samples(
@@ -104,5 +104,5 @@ class ManyRuns(Methods):
         from epic.results.global_sensitivity import global_sensitivity
 
         result, notes = global_sensitivity(self._spec, of, method, samples, spread, seed, executor)
-        warn(notes)
+        warn([*self._about_r0(of), *notes])
         return result

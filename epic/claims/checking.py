@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 from epic.claims.current import Outcome, approximately, at_current_values, combined
 from epic.claims.numbers import quantities_of
@@ -10,7 +11,9 @@ from epic.claims.universal import Universal
 from epic.compiler.ir import build
 from epic.compiler.ir.model import Claim
 from epic.compiler.ir.nodes import Apply, Expr, Quantity
+from epic.grammar.diagnostics import Diagnostic
 from epic.results.verdicts import Verdict
+from epic.runtime.r0_warnings import warnings_about
 from epic.spec import Spec
 
 
@@ -23,6 +26,19 @@ def check_claims(spec: Spec) -> Iterator[Verdict]:
             contexts[claim.scenario] = Universal(model, settings)
         outcome = _outcome(contexts[claim.scenario], claim)
         yield Verdict(claim, outcome.holds, outcome.details, outcome.provisos)
+
+
+def warnings_about_claims(spec: Spec) -> Iterator[Diagnostic]:
+    """Each once, and at the first claim that it bears on."""
+    seen: set[Diagnostic] = set()
+    scenarios = dict.fromkeys(claim.scenario for claim in spec.ir.claims)
+    models = {name: spec.with_scenario(name).ir if name else spec.ir for name in scenarios}
+    for claim in spec.ir.claims:
+        sides = filter(None, (claim.statement, claim.about))
+        for warning in warnings_about(models[claim.scenario], sides):
+            if warning not in seen:
+                seen.add(warning)
+                yield replace(warning, span=claim.span)
 
 
 def _outcome(context: Universal, claim: Claim) -> Outcome:
