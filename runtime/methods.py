@@ -1,4 +1,4 @@
-"""The stepping methods, all from diffrax, behind one small interface."""
+"""The stepping methods, from diffrax, behind one small interface."""
 
 from __future__ import annotations
 
@@ -7,19 +7,14 @@ from dataclasses import dataclass
 from typing import Any, ClassVar, NamedTuple
 
 import diffrax
-import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array, lax
-from optimistix import RESULTS
+from jax import Array
+
+from epic.runtime import implicit
 
 Tree = Any
 Rate = Callable[[Any, Tree], Tree]
-_NEWTON_TOLERANCE = 1e-10
-_PARTS = 5
-_DIFFERENCES = np.array([np.diff(np.eye(_PARTS + 1), k + 1, 0)[0, 1:] for k in range(_PARTS)])
-_LAST_WEIGHT = 0.03
-"""The most by which the fifth difference counts among the first five points: an error estimate."""
 
 
 class _ClassicalRungeKutta(diffrax.AbstractERK):
@@ -37,19 +32,6 @@ class _ClassicalRungeKutta(diffrax.AbstractERK):
 
     def order(self, terms: Any) -> int:
         return 4
-
-
-class _Newton(diffrax.VeryChord):
-    """Reports a failure only when it gives up.
-
-    Its parent reports one while it is still converging, which ends the loop after two turns.
-    """
-
-    def terminate(self, fn: Any, y: Any, args: Any, options: Any, state: Any, tags: Any) -> Any:
-        is_over, result = super().terminate(fn, y, args, options, state, tags)
-        is_rounding = state.diffsize < self.kappa
-        has_failed = is_over & ~is_rounding
-        return is_over | is_rounding, RESULTS.where(has_failed, result, RESULTS.successful)
 
 
 class Step(NamedTuple):
@@ -77,58 +59,32 @@ class Method:
         return Step(*self.solver.step(_term(rate), t0, t1, state, None, memory, jumped)[:4])
 
     def implicit_step(self, rate: Rate, t0: Any, t1: Any, state: Array, sizes: Array) -> Step:
-        """Several steps of the solver, to interpolate between without the use of slopes.
-
-        A fast rate magnifies any error in the state, so its slopes are nearly worthless.
-        The error has a row for each of those steps, and one for the interpolant.
-        """
-        length = (t1 - t0) / _PARTS
-        # In units of the step and of each compartment's size, Newton's method is as exact for
-        # 1e-100 as for 1, and for seconds as for years.
-        term = _term(lambda s, u: length * rate(t0 + s * length, u * sizes) / sizes)
-
-        def part(change: Array, s: Array) -> tuple[Array, Tree]:
-            start = (state + change) / sizes
-            memory = self.solver.init(term, s, s + 1, start, None)
-            end, error = self.solver.step(term, s, s + 1, start, None, memory, True)[:2]
-            change += (end - start) * sizes
-            return change, (change, error * sizes)
-
-        change, (changes, errors) = lax.scan(part, jnp.zeros_like(state), jnp.arange(_PARTS * 1.0))
-        differences = _DIFFERENCES @ changes
-        errors = jnp.vstack([errors, _LAST_WEIGHT * differences[-1]])
-        return Step(state + change, errors, {"start": state, "differences": differences}, None)
+        """Its error has several rows, of which the largest counts."""
+        after, errors, differences = implicit.step(rate, t0, t1, state, sizes)
+        return Step(after, errors, {"start": state, "differences": differences}, None)
 
     def interpolant(self, t0: Any, t1: Any, step: Step) -> Callable[[Any], Tree]:
         """The state at any time within a step."""
         if self.is_implicit:
-            return lambda t: _through_parts(step.dense, (t - t0) / jnp.where(t1 > t0, t1 - t0, 1))
+            length = jnp.where(t1 > t0, t1 - t0, 1.0)
+            return lambda t: tuple(
+                implicit.between(*pair, (t - t0) / length)
+                for pair in zip(step.dense["start"], step.dense["differences"], strict=True)
+            )
         evaluate: Callable[[Any], Tree] = self.solver.interpolation_cls(
             t0=t0, t1=t1, **step.dense
         ).evaluate
         return evaluate
 
 
-def _through_parts(dense: dict[str, Tree], share: Any) -> Tree:
-    """Newton's formula of forward differences."""
-    orders = np.arange(_PARTS)
-    weights = jnp.cumprod((share * _PARTS - orders) / (orders + 1))
-    return jax.tree.map(
-        lambda start, rest: start + jnp.tensordot(weights, rest, 1),
-        dense["start"],
-        dense["differences"],
-    )
-
-
 def _term(rate: Rate) -> Any:
     return diffrax.ODETerm(lambda t, state, _: rate(t, state))
 
 
-_NEWTON = _Newton(rtol=_NEWTON_TOLERANCE, atol=_NEWTON_TOLERANCE)
 METHODS = {
     "tsit5": Method(diffrax.Tsit5(scan_kind="lax"), 5),
     "dopri5": Method(diffrax.Dopri5(scan_kind="lax"), 5),
     "dopri8": Method(diffrax.Dopri8(scan_kind="lax"), 8),
-    "kvaerno5": Method(diffrax.Kvaerno5(scan_kind="lax", root_finder=_NEWTON), 5, is_implicit=True),
+    "kvaerno5": Method(None, 5, is_implicit=True),
     "rk4": Method(_ClassicalRungeKutta(scan_kind="lax"), 4, is_fixed=True),
 }

@@ -6,6 +6,7 @@ import pytest
 from scipy.integrate import solve_ivp
 from support import quiet
 
+import epic
 from epic.runtime.quick_start import quick_start
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*stiff")
@@ -52,3 +53,16 @@ def test_robertsons_reactions():
     times = np.geomspace(1, 4e9, 60)
     exact = solve_ivp(rates, (0, 4e9), [1, 0, 0], "Radau", times, rtol=1e-11, atol=1e-25)
     np.testing.assert_allclose(model.simulate(times).states, exact.y.T, rtol=5e-8)
+
+
+def test_a_fast_exchange():
+    model = quiet("""
+        compartments { A = 1, B, C }
+        flows { A -> B at 1e8; B -> A at 2e8; B -> C at 0.3 }""")
+    np.testing.assert_allclose(model.simulate(TIMES)["B"], np.exp(-0.1 * TIMES) / 3, rtol=5e-8)
+
+
+def test_a_differentiated_run_that_overflows_is_an_error_of_ours():
+    model = quiet("compartments { X = 1 }; parameters { k = 1 }; equations { X' = exp(k*X) }")
+    with pytest.raises(epic.EpicError, match="X"):
+        jax.jvp(lambda k: model.simulate([9], {"k": k}, method="kvaerno5")["X"], (700.0,), (1.0,))
