@@ -13,9 +13,6 @@ from epic.grammar.diagnostics import Diagnostic, EpicError, listed
 from epic.runtime.r0_formulas import Derivation
 from epic.runtime.r0_numbers import Numbers, required_numbers
 
-_SNAPSHOT = Diagnostic(
-    "W020", "the model changes with time, so R0 is a snapshot at t = 0 and no threshold"
-)
 _FROM_R0 = ("R0", "threshold", "elasticity", "forward", "backward")
 
 
@@ -28,15 +25,14 @@ def warnings_about(model: Model, exprs: Iterable[Expr]) -> list[Diagnostic]:
         return list(r0_warnings(model, required_numbers(model), None, False))
     except EpicError:
         # The caller may have values that the spec lacks.
-        return [] if model.is_autonomous else [_SNAPSHOT]
+        return list(_snapshot(model))
 
 
 def r0_warnings(
     model: Model, numbers: Numbers, derivation: Derivation | None, is_made_up: bool
 ) -> Iterator[Diagnostic]:
     infection, rest = numbers.infection, numbers.rest
-    if not model.is_autonomous:
-        yield _SNAPSHOT
+    yield from _snapshot(model)
     if infection.sources and not any(rest.state[name].any() for name in infection.sources):
         hint = "to ask about a susceptible population, write `disease_free { S = … }`"
         yield Diagnostic(
@@ -93,6 +89,17 @@ def r0_warnings(
             "W024",
             f"the formulas are for the case {case} only",
         )
+
+
+def _snapshot(model: Model) -> Iterator[Diagnostic]:
+    if model.is_autonomous:
+        return
+    hint = None
+    if model.start and any("time" in flow.flux.uses for flow in model.flows):
+        start = printing.number_text(model.start)
+        hint = f"the rates are those at t = 0, though the run starts at {start}; see `Rt({start})`"
+    message = "the model changes with time, so R0 is a snapshot at t = 0 and no threshold"
+    yield Diagnostic("W020", message, None, hint)
 
 
 def _immune_kept(numbers: Numbers) -> list[str]:

@@ -34,6 +34,11 @@ def test_every_use_of_a_doubtful_r0_warns(code, use):
         USES[use](quiet(DOUBTFUL[code] + FLOWS))
 
 
+def test_a_span_in_calendar_years_is_pointed_to_its_start():
+    with pytest.warns(epic.EpicWarning, match=r"starts at 1990; see\s+`Rt\(1990\)`"):
+        quiet("time 1990..2030\n" + DOUBTFUL["W020"] + FLOWS).compile()
+
+
 def test_other_quantities_do_not():
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
