@@ -41,7 +41,8 @@ def direction(study: Study) -> Direction:
     """The disease-free state must be known to be stable in the absence of infection."""
     if not study.regimes.levers:
         raise TooHard
-    lever = study.regimes.levers[0]
+    rate = study.infection.shared_transmission
+    lever = min(study.regimes.levers, key=lambda each: each.parameters != (rate,))
     a = _coefficient(study, lever)
     if not a:
         raise TooHard

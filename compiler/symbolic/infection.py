@@ -53,6 +53,20 @@ class Infection:
         return [state.name for state in self.healthy if state.name in found]
 
     @cached_property
+    def shared_transmission(self) -> Ref | None:
+        """The rate that multiplies every new infection, if it acts in other flows as well.
+
+        Papers take it for the bifurcation parameter, and it then scales reinfection too.
+        """
+        flows, variables = self.model.flows, self.model.variables
+        first, *rest = [rewrite.open_factors(flows[k].flux) for k in self.new_flows] or [[]]
+        refs = [x for x in first if isinstance(x, Ref) and x.kind == "parameter" and not x.indices]
+        common = [ref for ref in refs if all(ref in factors for factors in rest)]
+        others = rewrite.names(*(f.flux for k, f in enumerate(flows) if k not in self.new_flows))
+        ranked = sorted(common, key=lambda x: (variables[x.name].high <= 1, x.name in others))
+        return ranked[0] if ranked and ranked[0].name in others else None
+
+    @cached_property
     def quiet_rates(self) -> dict[str, Expr]:
         """The equations of the other compartments while the infected ones are empty."""
         empty = emptying(lambda ref: ref.name in self.infected, Ranges(self.model.variables))

@@ -142,14 +142,16 @@ class _Work:
         return known
 
     def _one(self, model: Model, remarks: Remarks) -> float:
-        from epic.claims.numbers import value_of
+        from epic.claims.numbers import about_feasibility, value_of
 
         stop_if_abandoned()
         try:
-            return float(value_of(model, self.expr))
+            value = float(value_of(model, self.expr))
         except EpicError as caught:
             remarks.add(caught.diagnostics[0])
             return np.nan
+        remarks.add(None, about_feasibility(model, self.expr))
+        return value
 
 
 def goes_run_by_run(expr: Expr) -> bool:

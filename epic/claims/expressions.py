@@ -52,3 +52,9 @@ def jacobian_entry(model: Model, node: Quantity) -> Expr:
     row, column = node.args
     rate = values.replaced(row, equations.derivatives(model.states, model.flows), model)
     return calculus.derivative(scalariser()(rate), scalariser()(column))
+
+
+def is_guarded(expr: Expr) -> bool:
+    """Whether its author has said what becomes of a quantity that is out of bounds."""
+    nodes = outside_quantities(expr)
+    return any(build.is_op(node, "if", "max", "min") and "quantity" in node.uses for node in nodes)

@@ -1,4 +1,4 @@
-"""Any claim quantity over a grid. What `batches` would do point by point is tried by formula."""
+"""Any claim quantity at many points. What `batches` would do one by one is tried by formula."""
 
 from __future__ import annotations
 
@@ -9,7 +9,7 @@ import numpy as np
 
 from epic.claims.batches import Batch, require_values, values_over
 from epic.claims.closed_forms import NAMES, UNSURE, ClosedForms, Guess
-from epic.claims.expressions import by_element, outermost_quantities
+from epic.claims.expressions import by_element, is_guarded, outermost_quantities
 from epic.compiler.algebra.budget import within
 from epic.compiler.evaluation import symbol_key
 from epic.compiler.ir import build, printing, rewrite
@@ -26,17 +26,18 @@ _AGREEMENT = 1e-7
 _CONDITIONS = ("exists", "stable", "forward", "backward")
 
 
-def values_on_grid(model: Model, expr: Expr, draws: Draws) -> Batch:
+def values_on_grid(model: Model, expr: Expr, draws: Draws, **options: Any) -> Batch:
+    """`options` are those of `values_over`."""
     expr = by_element(expr)
     quantities = outermost_quantities(expr)
     if not any(node.name in NAMES for node in quantities):
-        return values_over(model, expr, draws)
+        return values_over(model, expr, draws, **options)
     require_values(model, expr, draws)
-    parts = {node: _quantity(model, node, draws) for node in quantities}
+    parts = {node: _quantity(model, node, draws, options) for node in quantities}
     return _combined(model, expr, parts, draws)
 
 
-def _quantity(model: Model, node: Quantity, draws: Draws) -> Batch:
+def _quantity(model: Model, node: Quantity, draws: Draws, options: dict[str, Any]) -> Batch:
     found, remarks = np.full(len(draws), np.nan), Remarks()
     is_left = np.ones(len(draws), bool)
     for runs in _groups(model, draws) if node.name in NAMES else ():
@@ -50,7 +51,7 @@ def _quantity(model: Model, node: Quantity, draws: Draws) -> Batch:
                 found[runs[members]], is_left[runs[members]] = guess.values[members], False
                 remarks.merge(plain.remarks)
     if is_left.any():
-        rest = values_over(model, node, draws[is_left])
+        rest = values_over(model, node, draws[is_left], **options)
         found[is_left] = rest.values
         remarks.merge(rest.remarks)
     return Batch(found, remarks)
@@ -66,10 +67,12 @@ def _guess(model: Model, node: Quantity, draws: Draws) -> Guess | None:
 
 def _groups(model: Model, draws: Draws) -> list[Any]:
     """A value on an end of its range makes another model, with formulas of its own."""
-    marks = np.zeros(len(draws), int)
-    for ref, array in draws.arrays.items():
-        variable, first = model.variables[ref.name], array.reshape(len(draws), -1)[:, 0]
-        marks = 3 * marks + (first == float(variable.low)) + 2 * (first == float(variable.high))
+    ends = [
+        array.reshape(len(draws), -1) == float(end)
+        for ref, array in draws.arrays.items()
+        for end in (model.variables[ref.name].low, model.variables[ref.name].high)
+    ]
+    marks = np.unique(np.packbits(np.hstack(ends), axis=1), axis=0, return_inverse=True)[1].ravel()
     is_inside = ~range_faults(model, draws)[0]
     groups = [np.flatnonzero((marks == mark) & is_inside) for mark in np.unique(marks)]
     return [
@@ -107,5 +110,7 @@ def _combined(model: Model, expr: Expr, parts: dict[Quantity, Batch], draws: Dra
     wanted = [(rewrite.rewriter(stand_ins.get)(x), ()) for x in (expr, known(expr))]
     numbers, varied = draws.numbers(model) | given, draws.names | given.keys()
     found, has_value = across_runs(model, wanted, numbers, varied, len(draws))
+    if is_guarded(expr):
+        remarks.warnings.pop("W041", None)
     remarks.add(Diagnostic("E018", f"`{printing.text(expr)}` has no finite value"))
     return Batch(np.where((has_value > 0) & np.isfinite(found), found, np.nan), remarks)

@@ -3,20 +3,27 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
 
-from epic.claims.expressions import by_element, in_model, jacobian_entry, name_of
+from epic.claims.expressions import (
+    by_element,
+    in_model,
+    is_guarded,
+    jacobian_entry,
+    name_of,
+    outermost_quantities,
+)
 from epic.compiler import values
 from epic.compiler.evaluation import evaluate, evaluator
 from epic.compiler.ir import build, equations, printing, rewrite
 from epic.compiler.ir.expand import expand
 from epic.compiler.ir.model import Model
 from epic.compiler.ir.nodes import Expr, Floats, Quantity
-from epic.grammar.diagnostics import EpicError, error, listed
+from epic.grammar.diagnostics import Diagnostic, EpicError, error, listed
 from epic.runtime.direction import direction_at
 from epic.runtime.dynamics import Equilibrium
 from epic.runtime.equilibria import Equilibria, equilibria
@@ -269,3 +276,13 @@ def _of_matrix(
         if array_module is np
         else traced_hurwitz(matrix, order, array_module)
     )
+
+
+def about_feasibility(model: Model, expr: Expr) -> Iterator[Diagnostic]:
+    """Below the threshold, `endemic` is the solution that a paper's formula gives."""
+    read = [q for q in outermost_quantities(expr) if q.at == "endemic" and q.name != "exists"]
+    state = quantities_of(model).equilibria.endemic if read and not is_guarded(expr) else None
+    if state and not state.is_feasible:
+        message = "there is no endemic state, so `endemic` is a solution with a negative part"
+        hint = "write `max(endemic.I, 0)`, or `if(exists(endemic), a, b)`"
+        yield Diagnostic("W041", message, None, hint)

@@ -18,7 +18,7 @@ from epic.results.equilibria import Equilibrium
 from epic.results.formulas import checked_formula, r0_formula
 from epic.results.lines import heading, r0_lines
 from epic.results.survey import Survey
-from epic.runtime.direction import direction_by_scaling
+from epic.runtime.direction import direction_at, direction_by_scaling
 from epic.runtime.reproduction import reproduction
 from epic.runtime.theorems import STATEMENTS, Statement, Theorems
 from epic.runtime.thresholds import R0Function
@@ -82,6 +82,7 @@ class Analysis(Result):
         self.theorems: Mapping[str, Theorem] = {
             name: Theorem(theorems.stated(name)) for name in STATEMENTS
         }
+        self._contrary = list(self._contrary_parameters(Budget(0.1 * seconds)))
 
     @property
     def notes(self) -> tuple[str, ...]:
@@ -132,7 +133,27 @@ class Analysis(Result):
         proved = self._direction.always if self._direction else None
         if self._found.is_made_up or self._survey.is_too_large:
             return proved
-        return direction_by_scaling(self._found.numbers) or proved
+        rate = self._found.numbers.infection.shared_transmission
+        by_rate = self._direction_as(rate.name) if rate else None
+        return by_rate or direction_by_scaling(self._found.numbers) or proved
+
+    def _direction_as(self, name: str) -> str | None:
+        """At a parameter's threshold, if it has just one."""
+        numbers, thresholds = self._found.numbers, self.thresholds.get(name, ())
+        if numbers is None or len(thresholds) != 1 or thresholds[0].value is None:
+            return None
+        function = R0Function(numbers, self._found.derivation)
+        return direction_at(numbers, function.inputs(function.changed(name, thresholds[0].value)))
+
+    def _contrary_parameters(self, budget: Budget) -> Iterator[str]:
+        """The direction belongs to the point at which R0 = 1 is crossed, and not to the model."""
+        is_settled = self._direction and self._direction.always
+        if self.bifurcation is None or is_settled or self._survey.is_too_large:
+            return
+        for name in self.thresholds:
+            found = budget.share(1.0, partial(self._direction_as, name))
+            if found not in (None, self.bifurcation):
+                yield name
 
     def to_dict(self) -> dict[str, Any]:
         general = self._direction
@@ -141,6 +162,7 @@ class Analysis(Result):
             "r0": self.r0.to_dict(),
             "bifurcation": self.bifurcation,
             "backward_if": condition and spelled_out(condition),
+            "bifurcation_opposite_for": list(self._contrary),
             "bifurcation_provisos": list(map(spelled_out, general.provisos if general else ())),
             "equilibria": [equilibrium.to_dict() for equilibrium in self.equilibria],
             "endemic_solutions": [solution.to_dict() for solution in self._survey.solutions],
@@ -209,6 +231,12 @@ class Analysis(Result):
             yield Phrase(
                 "It has no direction: no single endemic branch leaves the disease-free state, or "
                 "the leading coefficient is zero."
+            )
+        if self._contrary:
+            yield Phrase(
+                "That holds where all transmission is scaled until R0 = 1. At the threshold of "
+                "{names}, the direction is the opposite.",
+                names=listed(self._contrary),
             )
         if (general := self._direction) and general.backward_if:
             yield Phrase(

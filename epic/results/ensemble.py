@@ -9,7 +9,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from epic.claims.batches import Batch, values_over
+from epic.claims.batches import Batch
+from epic.claims.grids import values_on_grid
 from epic.compiler import values as model_values
 from epic.compiler.ir import build, rewrite
 from epic.compiler.ir.model import Model
@@ -160,7 +161,7 @@ def reduced(
 
         expr = fixed_query(spec, reduce)
         model = spec.ir if times is None else _ending_at(spec.ir, request.times[-1])
-        batch = values_over(model, expr, draws, executor=executor, tolerance=tolerance)
+        batch = values_on_grid(model, expr, draws, executor=executor, tolerance=tolerance)
     failures = np.isnan(batch.values).reshape(len(draws), -1).all(axis=1).sum()
     return batch.values, batch.remarks.notes(failures, len(draws), "are NaN")
 

@@ -8,7 +8,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from epic.claims.batches import goes_run_by_run, values_over
+from epic.claims.batches import goes_run_by_run
+from epic.claims.grids import values_on_grid
 from epic.compiler.ir.nodes import Expr, Floats
 from epic.grammar import limits
 from epic.grammar.diagnostics import Diagnostic, EpicError, did_you_mean, error, listed
@@ -154,7 +155,7 @@ def global_sensitivity(
     if samples is None and method == "sobol" and goes_run_by_run(expr):
         samples = _SLOW_SOBOL_SAMPLES
     samples, shares = _design(method, len(names), samples, seed)
-    batch = values_over(spec.ir, expr, uncertainty.draws(shares), executor=executor)
+    batch = values_on_grid(spec.ir, expr, uncertainty.draws(shares), executor=executor)
     outcomes = batch.values.reshape(-1, samples)
     is_whole = ~np.isnan(outcomes).any(axis=0)
     _require_variation(of, outcomes, is_whole, batch.remarks.fault)

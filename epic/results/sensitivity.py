@@ -10,7 +10,7 @@ import numpy as np
 
 from epic.claims.expressions import outside_quantities
 from epic.claims.gradients import value_and_gradient
-from epic.claims.numbers import PRECISE
+from epic.claims.numbers import PRECISE, about_feasibility
 from epic.compiler.ir.nodes import Expr, Quantity
 from epic.compiler.lowering.agreement import is_condition
 from epic.grammar.diagnostics import Diagnostic, error, listed, warn
@@ -154,6 +154,7 @@ def sensitivity(spec: Spec, of: str, times: Any) -> Sensitivity | SensitivityCur
             of, np.asarray(grid, float), curve, derivative, elasticity, labels, spec
         )
     value, gradient = value_and_gradient(model, expr)
+    warn(about_feasibility(model, expr))
     derivatives = {name: finite(gradient.get(name, 0.0)) for name in sizes}
     elasticities = {
         n: None if d is None or not value else finite(d * sizes[n] / value)

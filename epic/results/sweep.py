@@ -85,9 +85,6 @@ class Sweep(Tabular, Plottable):
                 f"which are left empty; at one, {fault.message}"
             )
             yield Diagnostic("W040", message, None, fault.hint)
-        if _is_endemic_count(self._exprs[name]) and (negative := int((batch.values < 0).sum())):
-            message = f"`{name}` is negative at {negative:,} points, which have no endemic state"
-            yield Diagnostic("W041", message, None, f"`max({name}, 0)` gives zero there")
 
     def _columns(self) -> dict[str, Any]:
         varied = dict(zip(self.grid, self._points, strict=True))
@@ -110,12 +107,6 @@ class Sweep(Tabular, Plottable):
 
         units = [self._spec.ir.variables[ref.name].unit for ref in self._axes]
         return sweep_figure(self._spec.heading, self.grid, units, self._values, self._r0)
-
-
-def _is_endemic_count(expr: Expr) -> bool:
-    if not isinstance(expr, Quantity) or expr.at != "endemic" or expr.name != "coordinate":
-        return False
-    return isinstance(expr.args[0], Ref)
 
 
 def _checked(spec: Spec, ref: Ref, given: Any) -> Floats:

@@ -29,12 +29,16 @@ def dask_pool(client_or_address: Any, work: Any) -> Iterator[Pool]:
 def _connected(address: str) -> Any:
     try:
         from distributed import Client
+        from distributed.comm import get_address_host_port
     except ImportError:
         hint = 'install it with `pip install ".[cluster]"` in the checkout'
         raise error("E100", "a cluster needs Dask, which is not installed", None, hint) from None
     hint = "`dask scheduler` prints its address, such as tcp://127.0.0.1:8786"
-    if not address.strip():
-        raise error("E073", "the address of the cluster is empty", None, hint)
+    # A client that fails on its address takes 20 seconds to close, and prints a traceback.
+    try:
+        get_address_host_port(address)
+    except ValueError:
+        raise error("E073", f"`{address}` is not the address of a cluster", None, hint) from None
     try:
         return Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError, TypeError, RuntimeError):

@@ -79,6 +79,26 @@ def test_textbook_equilibria(name, states, direction):
     assert analysis.bifurcation == direction
 
 
+def test_a_transmission_rate_that_also_drives_reinfection_decides_the_direction():
+    model = quiet("""
+        compartments { S = 900, L = 50, I = 50 }
+        parameters { Λ = 20, β = 0.00001, μ = 0.02, k = 0.005, r = 0.8, q = 0.6 }
+        flows { -> S = Λ; S -> L at β*I; L -> I at q*β*I; L -> I at k; I -> at r; all -> at μ }""")
+    analysis = model.analyze()
+    assert [point.direction for point in model.bifurcate("β", 0.001, 0.01).points][-1] == "backward"
+    assert analysis.bifurcation == "backward"
+    assert "As β varies" in str(analysis)
+
+
+def test_a_parameter_with_the_opposite_direction_is_named():
+    model = epic.load("tuberculosis")
+    found = model.analyze().to_dict()
+    assert (found["bifurcation"], found["bifurcation_opposite_for"]) == ("forward", ["b1"])
+    threshold = model.sensitivity("threshold(b1)").value
+    points = model.bifurcate("b1", 0.9 * threshold, 1.1 * threshold).points
+    assert [point.direction for point in points if point.direction] == ["backward"]
+
+
 def test_the_leaky_vaccine():
     model = epic.load("leaky_vaccine")
     analysis = model.analyze()

@@ -46,6 +46,12 @@ def test_the_work_of_a_broken_executor_is_finished_here():
         assert list(run_chunks(abs, range(9), executor=executor)) == list(range(9))
 
 
+@pytest.mark.parametrize("address", ["", "tcp://127.0.0.1:port", "127.0.0.1", "ftp://127.0.0.1:1"])
+def test_a_mistyped_address_is_refused_before_any_connection(address):
+    with pytest.raises(epic.EpicError, match="not the address"):
+        epic.load("sir").ensemble([1], {"β": [0.3]}, executor=address)
+
+
 def test_a_cluster_gives_the_same_runs_and_survives_the_loss_of_a_worker(tmp_path):
     distributed = pytest.importorskip("distributed")
     model, values, mark = epic.loads(SIR), {"b": np.linspace(0.1, 1, 2500)}, tmp_path / "lost"

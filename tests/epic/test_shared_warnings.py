@@ -1,7 +1,8 @@
-"""What `epic compile` says about an R0 is said wherever else that R0 is used."""
+"""A doubt about R0 or about an equilibrium is voiced wherever that is used."""
 
 import warnings
 
+import numpy as np
 import pytest
 from support import quiet
 
@@ -44,3 +45,30 @@ def test_other_quantities_do_not():
         warnings.simplefilter("always")
         quiet(DOUBTFUL["W020"] + FLOWS).sweep({"b": [0.1, 0.2]}, "b/g")
     assert not caught
+
+
+BELOW_THRESHOLD = """
+    compartments { S = 990, I = 10 }
+    parameters { b = 0.05 ~ uniform(0.02, 0.08), g = 0.1 }
+    flows { -> S = 10; S -> I = b*S*I/1000; I -> at g; all -> at 0.01 }
+"""
+RATES = np.linspace(0.02, 0.08, 20)
+OF_ENDEMIC = {
+    "sensitivity": lambda model, of: model.sensitivity(of),
+    "global": lambda model, of: model.global_sensitivity(of, method="prcc", samples=30),
+    "sweep": lambda model, of: model.sweep({"b": RATES}, of),
+    "ensemble": lambda model, of: model.ensemble(None, {"b": RATES}, reduce=of),
+}
+
+
+@pytest.mark.parametrize("use", OF_ENDEMIC)
+def test_every_use_of_an_infeasible_endemic_state_warns(use):
+    with pytest.warns(epic.EpicWarning, match="W041"):
+        OF_ENDEMIC[use](quiet(BELOW_THRESHOLD), "endemic.S/1000")
+
+
+@pytest.mark.filterwarnings("error::epic.EpicWarning")
+def test_a_guarded_endemic_state_does_not():
+    rates = np.linspace(0.02, 0.4, 20)
+    found = quiet(BELOW_THRESHOLD).ensemble(None, {"b": rates}, reduce="min(endemic.S, 1000)")
+    np.testing.assert_allclose(found, np.minimum(110 / rates, 1000))
