@@ -143,7 +143,7 @@ class Model(ManyRuns, Stochastic, Exploring, Fitting, Publishing, Sbml):
         result = Trajectory(
             self._spec, times, values, show, Options.checked(method, step, tolerance)
         )
-        warn(result._run.warnings)
+        warn([*self._about_r0(*result._shown.values()), *result._run.warnings])
         return result
 
     def simulate_scenarios(

@@ -11,7 +11,8 @@ from functools import lru_cache
 import numpy as np
 
 from epic.compiler import values
-from epic.compiler.ir import build, rewrite
+from epic.compiler.evaluation import evaluate, evaluator
+from epic.compiler.ir import build, printing, rewrite
 from epic.compiler.ir.model import Model, Variable
 from epic.compiler.ir.nodes import Expr, Floats
 from epic.compiler.symbolic.infection import Infection, NoThreshold
@@ -110,6 +111,7 @@ def _numbers(infection: Infection) -> Numbers:
             + "; give initial values, or name a state with `disease_free { … }`"
         )
     at_rest = inputs | rest.state
+    _require_no_zero_divisor(infection.model, at_rest)
     radius = Generation(infection, infection.forms()).radius(at_rest)
     if infection.singular:
         require_linear(infection, at_rest, radius)
@@ -128,6 +130,18 @@ def _numbers(infection: Infection) -> Numbers:
         radius,
         usual if differs else None,
     )
+
+
+def _require_no_zero_divisor(model: Model, at_rest: dict[str, Floats]) -> None:
+    """Linearising drops a term such as `H/beds`, even where `beds` is zero."""
+    nodes = rewrite.walk(*(flow.flux for flow in model.flows))
+    divisors = [n.children[0] for n in nodes if build.is_op(n, "inv") and n.uses == {"parameter"}]
+    numbers = evaluator(divisors)(at_rest) if divisors else []
+    for divisor in (d for d, x in zip(divisors, numbers, strict=True) if not x.all()):
+        for flow in model.flows:
+            is_divided = build.inv(divisor) in rewrite.walk(flow.flux)
+            if is_divided and not np.isfinite(evaluate(flow.flux, at_rest)).all():
+                raise NoThreshold(f"a flow divides by `{printing.text(divisor)}`, which is zero")
 
 
 class _Empty(NoThreshold):

@@ -56,9 +56,10 @@ def module_text(model: Model, r0: Expr | NumericR0 | str) -> str:
         _R0Writer(r0.infection.model, source, model).write_numeric(r0)
     elif isinstance(r0, Expr):
         function = _R0Writer(model, source, model).function([r0])
+        caveat = "" if model.is_autonomous else ", frozen at t = 0"
         function.finish(
             "r0(p=PARAMETERS)",
-            "The basic reproduction number.",
+            f"The basic reproduction number{caveat}.",
             f"jnp.asarray({function.array(r0)})",
         )
     else:

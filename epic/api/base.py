@@ -6,6 +6,7 @@ from collections.abc import Mapping
 from numbers import Real
 from typing import Any
 
+from epic.compiler.ir.nodes import Expr
 from epic.grammar.diagnostics import Diagnostic, error
 from epic.spec import Spec
 
@@ -19,10 +20,13 @@ class Methods:
             raise error("E073", "a model is made by `epic.load` or `epic.loads`")
         self._spec = spec
 
-    def _about_r0(self, *quantities: str) -> list[Diagnostic]:
+    def _about_r0(self, *used: str | Expr) -> list[Diagnostic]:
+        exprs = [self._spec.query(x, "claim") if isinstance(x, str) else x for x in used]
+        if not any("quantity" in expr.uses for expr in exprs):
+            return []
         from epic.runtime.r0_warnings import warnings_about
 
-        return warnings_about(self._spec.ir, [self._spec.query(x, "claim") for x in quantities])
+        return warnings_about(self._spec.ir, exprs)
 
 
 def checked_seconds(seconds: object) -> float:

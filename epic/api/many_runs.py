@@ -84,7 +84,7 @@ class ManyRuns(Methods):
         from epic.results.bands import bands
 
         result, notes = bands(self._spec, times, samples, spread, seed, show, executor)
-        warn(notes)
+        warn([*self._about_r0(*result._named.values()), *notes])
         return result
 
     def global_sensitivity(

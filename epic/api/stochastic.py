@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 from epic.api.base import Methods, Values
+from epic.grammar.diagnostics import warn
 
 if TYPE_CHECKING:
     from epic.results.stochastic import StochasticRuns
@@ -32,4 +33,6 @@ class Stochastic(Methods):
         from epic.runtime.stochastic.runs import Request
 
         request = Request(method, runs, 0 if seed is None else seed)
-        return StochasticRuns(self._spec, times, values, show, request, executor)
+        result = StochasticRuns(self._spec, times, values, show, request, executor)
+        warn(self._about_r0(*result._shown.values()))
+        return result

@@ -20,6 +20,7 @@ DOUBTFUL = {
 USES = {
     "compile": lambda model: model.compile(),
     "r0": lambda model: model.r0,
+    "show": lambda model: model.simulate([1], show=["R0"]),
     "check": lambda model: model.check(),
     "sensitivity": lambda model: model.sensitivity("threshold(b)"),
     "global": lambda model: model.global_sensitivity("1 - 1/R0", method="prcc", samples=30),
@@ -45,6 +46,16 @@ def test_other_quantities_do_not():
         warnings.simplefilter("always")
         quiet(DOUBTFUL["W020"] + FLOWS).sweep({"b": [0.1, 0.2]}, "b/g")
     assert not caught
+
+
+def test_no_r0_is_given_where_a_rate_divides_by_zero():
+    model = quiet("""
+        compartments { S = 999, I = 1, H }
+        parameters { b = 0.3, beds = 10 }
+        flows { S -> I = b*S*I/1000; I -> H at max(0, 1 - H/beds); I, H -> at 0.1 }""")
+    with pytest.warns(epic.EpicWarning, match="divides by `beds`"):
+        found = model.sweep({"beds": [0, 10]})["R0"]
+    np.testing.assert_allclose(found, [np.nan, 0.3 / 1.1])
 
 
 BELOW_THRESHOLD = """

@@ -143,7 +143,7 @@ def test_a_model_survives_pickling(name):
     rate = model.rhs(0.0, model.initial_state())
     copy = pickle.loads(pickle.dumps(model))
     np.testing.assert_array_equal(copy.rhs(0.0, copy.initial_state()), rate)
-    assert copy.with_values({"I": 0}).sensitivity("R0").value > 0
+    assert (copy.with_values({"I": 7}).simulate([0, 1])["I"][0] == 7).all()
 
 
 def test_a_blow_up_is_an_error_and_leaves_no_file(tmp_path):

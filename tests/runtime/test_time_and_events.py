@@ -146,5 +146,5 @@ def test_units_of_time_are_converted():
     assert list(model.simulate([1.99, 2])["k"]) == pytest.approx([36 / 365.25, 72 / 365.25])
     with pytest.warns(epic.EpicWarning, match="snapshot"):
         assert model.compile().r0.value == pytest.approx(10 / leaving)
-    assert float(model.r0.subs({"b": 7, "life": 2, "k": 3})) == pytest.approx(10 / leaving)
-    assert model.sensitivity().derivative["b"] == pytest.approx(10 / leaving / 7)
+        assert float(model.r0.subs({"b": 7, "life": 2, "k": 3})) == pytest.approx(10 / leaving)
+        assert model.sensitivity().derivative["b"] == pytest.approx(10 / leaving / 7)

@@ -76,6 +76,7 @@ def test_bands_are_the_quantiles_of_a_monotone_curve(text, law):
     np.testing.assert_allclose(bands["X"][:, 1], exact, rtol=0.02)
 
 
+@pytest.mark.filterwarnings("ignore:.*too wide to rank")
 def test_bands_of_an_odd_label_under_a_scenario():
     model = quiet("""
         axis place = ["North East", "65+"]
