@@ -2,16 +2,19 @@
 
 from __future__ import annotations
 
+import io
+import sys
 from dataclasses import dataclass
 from functools import cache
 from importlib import resources
 from typing import Any
 
+import lark
 from lark import Lark, Token, UnexpectedToken
 
 from epic.grammar import limits, syntax_errors, tree
 from epic.grammar.builder import Builder
-from epic.grammar.cache import cache_folder
+from epic.grammar.cache import remembered
 from epic.grammar.diagnostics import Diagnostic, EpicError, Source, warn
 from epic.grammar.misreadings import misreadings
 from epic.grammar.names import canonical
@@ -21,6 +24,13 @@ from epic.grammar.tokens import significant, statement_around
 _MOST_ERRORS = 30
 _REPARSED_TOKENS = 300_000
 _KEYWORDS = {*syntax_errors.BLOCKS, "within", "every", "from", "until", "when"}
+_OPTIONS: dict[str, Any] = {
+    "parser": "lalr",
+    "lexer": "basic",
+    "start": ["spec", "query", "setting", "stray"],
+    "propagate_positions": True,
+    "maybe_placeholders": True,
+}
 _accepted: dict[tuple[int, ...], set[str]] = {}
 """The tokens that can follow, by the stack of the parser's states."""
 
@@ -64,17 +74,18 @@ def parse_fragment(source: Source, rule: str) -> tree.Node:
 @cache
 def _lark() -> Lark:
     grammar = (resources.files("epic.grammar") / "epi.lark").read_text(encoding="utf-8")
-    folder = cache_folder()
     # A stray character must reach the parser as a token, though no rule uses it.
-    return Lark(
-        grammar + "\nstray: STRAY\n",
-        parser="lalr",
-        lexer="basic",
-        start=["spec", "query", "setting", "stray"],
-        propagate_positions=True,
-        maybe_placeholders=True,
-        cache=str(folder / "parser") if folder else False,
-    )
+    grammar += "\nstray: STRAY\n"
+    # Lark's own cache has no checksum, so a damaged entry could misread a spec.
+    inputs = "\n".join([grammar, lark.__version__, sys.version, repr(_OPTIONS)])
+    parser: Lark = Lark.load(io.BytesIO(remembered("parser", inputs, lambda: _tables(grammar))))
+    return parser
+
+
+def _tables(grammar: str) -> bytes:
+    saved = io.BytesIO()
+    Lark(grammar, **_OPTIONS).save(saved)
+    return saved.getvalue()
 
 
 def _tokens(source: Source) -> list[Token]:
