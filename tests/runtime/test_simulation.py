@@ -2,6 +2,7 @@
 
 import math
 import pickle
+import warnings
 
 import numpy as np
 import pytest
@@ -144,6 +145,10 @@ def test_a_model_survives_pickling(name):
     copy = pickle.loads(pickle.dumps(model))
     np.testing.assert_array_equal(copy.rhs(0.0, copy.initial_state()), rate)
     assert (copy.with_values({"I": 7}).simulate([0, 1])["I"][0] == 7).all()
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", ".*W020")
+        r0, wanted = (m.with_values({"I": 0}).sensitivity("R0").value for m in (copy, model))
+    assert r0 == wanted > 0
 
 
 def test_a_blow_up_is_an_error_and_leaves_no_file(tmp_path):
